@@ -13,12 +13,13 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.centers.catalogue import MEAN
 from gaugeopt.centers.contract import Estimate, Structure
 from gaugeopt.centers.table.center import ROW_CENTERS, RowModel, TableEstimate, fill_rows
 from gaugeopt.errors import GaugeoptWarning
-from gaugeopt.parallel import available_threads, single_threaded_blas
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
+from gaugeopt.runtime.resources import available_threads
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.middles import final_blend, plausible_range

@@ -5,8 +5,8 @@ import numpy as np
 from gaugeopt import Observations
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Resources, Structure
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.cp import CPTensor
 

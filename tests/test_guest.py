@@ -1,6 +1,5 @@
 """The library inside other people's programs: their workers, threads, disks and containers."""
 
-import math
 import os
 import subprocess
 import sys
@@ -11,8 +10,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gaugeopt
-from gaugeopt import cpu_quota
-from gaugeopt.parallel import available_threads
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and rlimits")
 
@@ -28,7 +25,7 @@ def run_script(path, text, **environment):
 
 WORKER = """
 import contextlib, multiprocessing, sys, time
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 def fit(started, catching):
     budget = Budget(20)
@@ -92,7 +89,7 @@ def test_overlapping_fits_give_blas_its_threads_back():
 
 KERNEL = """
 import os, resource
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 @kernel
 def answer():
@@ -118,41 +115,3 @@ def test_a_full_or_damaged_cache_costs_only_a_compilation(tmp_path):
     index.write_bytes(b"")
     assert run(22) == ["22", "0"]
     assert run(22) == ["22", "1"]
-
-
-def version_1(quota, folder="."):
-    return {f"{folder}/cpu.cfs_quota_us": f"{quota}\n", f"{folder}/cpu.cfs_period_us": "100000\n"}
-
-
-@pytest.mark.parametrize(
-    ("group", "root", "files", "threads"),
-    [
-        ("0::/", "/", {"cpu.max": "250000 100000\n"}, 3),
-        ("0::/", "/", {"cpu.max": "max 100000\n"}, 64),
-        ("0::/pod/app", "/", {"pod/cpu.max": "50000 100000", "pod/app/cpu.max": "max 100000"}, 1),
-        ("3:cpu,cpuacct:/docker/1f", "/docker/1f", version_1(400000), 4),
-        ("3:cpu,cpuacct:/", "/docker/1f", version_1(400000), 4),
-        ("3:cpu:/job", "/", version_1(-1) | version_1(200000, "job"), 2),
-        ("3:cpu:/", "/", version_1(10_000_000), 64),
-        ("3:cpuset:/", "/", version_1(100000), 64),
-        ("0::/", "/", {"cpu.max": "unheard of"}, 64),
-    ],
-)
-def test_threads_keep_to_a_containers_quota(tmp_path, monkeypatch, group, root, files, threads):
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    system = "cgroup2" if group.startswith("0") else "cgroup"
-    (tmp_path / "cgroup").write_text(f"9:name=systemd:/other\n{group}\n")
-    (tmp_path / "mountinfo").write_text(
-        "1 0 8:1 / / rw - ext4 /dev/sda1 rw\n"
-        f"2 1 0:30 {root} {tmp_path} rw shared:9 - {system} x rw"
-    )
-    monkeypatch.setattr(cpu_quota, "_PROCESS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert available_threads() == threads
-
-
-def test_there_is_no_quota_without_control_groups(tmp_path, monkeypatch):
-    monkeypatch.setattr(cpu_quota, "_PROCESS", tmp_path)
-    assert cpu_quota.cpu_quota() == math.inf

@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from gaugeopt import GaugeoptError, GaugeoptWarning
-from gaugeopt.parallel import single_threaded_blas
+from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.sklearn import GaugeImputer
 
 

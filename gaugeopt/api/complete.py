@@ -18,7 +18,7 @@ from gaugeopt.errors import GaugeoptWarning, InputError
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.files.atomic import PathLike, check_writable, same_file
 from gaugeopt.io.settings import python_settings, several
-from gaugeopt.parallel import available_threads
+from gaugeopt.runtime.resources import available_threads
 
 
 def complete(

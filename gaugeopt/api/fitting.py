@@ -16,13 +16,13 @@ from gaugeopt.backends.options import masked
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Result, Status
 from gaugeopt.ball.run import OracleRecorder, Run
-from gaugeopt.budget import Budget
 from gaugeopt.errors import GaugeoptError, InputError
 from gaugeopt.io.dataset import Dataset, Mode, find_name
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.model.record import FitRecord
-from gaugeopt.parallel import single_threaded_blas
 from gaugeopt.report.summary import never_observed_warning
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.selection.survey.hints import Hints
 from gaugeopt.tensors.observations import rebuilt
 from gaugeopt.tensors.slices import SliceMap

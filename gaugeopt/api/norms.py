@@ -11,8 +11,8 @@ from gaugeopt.errors import GaugeoptWarning, InputError
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.norms.witnesses import NormBounds, bound_norm, check_size
-from gaugeopt.parallel import available_threads
-from gaugeopt.scheduler import connect
+from gaugeopt.runtime.resources import available_threads
+from gaugeopt.runtime.scheduler import connect
 from gaugeopt.separation.exact.workers import SHARING_BACKENDS, sharing_proofs
 
 

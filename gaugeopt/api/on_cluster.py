@@ -13,14 +13,14 @@ from gaugeopt.api.fitting import Name, save_or_warn
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Result
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.io.dataset import Dataset, find_name
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.model.record import FitRecord, without_data
-from gaugeopt.parallel import single_threaded_blas
 from gaugeopt.report.summary import never_observed_warning
-from gaugeopt.scheduler import connect, current_scheduler
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
+from gaugeopt.runtime.scheduler import connect, current_scheduler
 
 
 def is_for_workers(data: Any, scheduler: Any) -> bool:
@@ -41,9 +41,9 @@ def fit_on_workers(
     on_progress: Callable[[Progress], None] | None,
 ) -> Fit:
     """As ``fit_dataset``. ``others`` are the caller's options that a cluster does not offer."""
-    from gaugeopt.cluster.crew import Crew
     from gaugeopt.cluster.fit import prepared
     from gaugeopt.cluster.offered import refuse_what_is_not_offered
+    from gaugeopt.cluster.pool import WorkerPool
     from gaugeopt.cluster.source import Source
     from gaugeopt.cluster.table import load_table
 
@@ -57,7 +57,7 @@ def fit_on_workers(
     with connect(
         current_scheduler() if scheduler is None else scheduler, options.threads
     ) as client:
-        table = load_table(source, settings, Crew(client, options.threads))
+        table = load_table(source, settings, WorkerPool(client, options.threads))
         with single_threaded_blas():
             fit = prepared(table, options)
         budget = Budget(options.time_limit)

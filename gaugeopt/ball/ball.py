@@ -17,8 +17,8 @@ from gaugeopt.bcg.oracle import Answer, Query
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.bcg.simplex_descent import SimplexDescentSet
 from gaugeopt.bcg.solver import MAX_ATOMS, Iterate, Stop, minimize
-from gaugeopt.budget import Budget
 from gaugeopt.pursuit import SparseFit, pursue
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.least import QUICK_BOUNDS
 from gaugeopt.separation.cascade import BACKEND_ONLY, CORRECTIVE, PAPER, Cascade
 from gaugeopt.separation.exact.oracle import ExactOracle

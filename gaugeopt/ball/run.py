@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Result
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 
 class ActiveSet(ABC):

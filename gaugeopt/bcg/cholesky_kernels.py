@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 
 @kernel

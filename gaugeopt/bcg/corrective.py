@@ -14,7 +14,7 @@ from gaugeopt.arrays import Atoms, Floats, Ints, Words
 from gaugeopt.bcg import cholesky_kernels as cholesky
 from gaugeopt.bcg.active_set import ActiveSet
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 # An atom this near (in squared, relative distance) to the span of the others adds only rounding.
 _DEPENDENT = 1e-11

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import numpy as np
 from gaugeopt.arrays import Atoms, Bools, Floats
 from gaugeopt.bcg.active_set import ActiveSet
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 # Hand control back this often, so that progress is shown while the descent crawls.
 _STEPS_AT_A_TIME = 1000

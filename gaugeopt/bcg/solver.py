@@ -10,7 +10,7 @@ from gaugeopt.arrays import Floats
 from gaugeopt.bcg.active_set import ActiveSet
 from gaugeopt.bcg.certificate import box_bound, separation_bound
 from gaugeopt.bcg.oracle import Oracle, Query
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 ACCURACY = 2.0
 """The paper's K: an atom is good enough if it closes 1/K of the gap estimate Φ."""

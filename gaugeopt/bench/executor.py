@@ -9,7 +9,7 @@ from typing import Protocol
 
 from gaugeopt.bench.rows import Key, Outcome, Row, RowFile, describe_machine, describe_versions
 from gaugeopt.errors import GaugeoptError
-from gaugeopt.scheduler import connect
+from gaugeopt.runtime.scheduler import connect
 
 
 class Job(Protocol):

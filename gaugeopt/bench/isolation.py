@@ -10,7 +10,7 @@ from functools import partial
 
 from gaugeopt.bench.executor import row_of_error
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.child_process import ChildDied, ChildProcess
+from gaugeopt.runtime.child_process import ChildDied, ChildProcess
 
 # Imports and a first compilation, on a busy machine.
 PREPARATION_SECONDS = 300.0

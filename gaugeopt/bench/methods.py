@@ -14,7 +14,7 @@ from gaugeopt.bench.measure import timed
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, numbered_modes
-from gaugeopt.parallel import available_threads
+from gaugeopt.runtime.resources import available_threads
 from gaugeopt.tensors.observations import Observations
 
 OURS, PUBLISHED = "gaugeopt", "paper"

@@ -14,8 +14,8 @@ from typing import Any, get_args
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import atomic_path
-from gaugeopt.parallel import available_threads
 from gaugeopt.report.text import showable
+from gaugeopt.runtime.resources import available_threads
 
 _PACKAGES = (
     *("gaugeopt", "numpy", "scipy", "numba", "pyomo"),

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.observations import Observations
 

@@ -66,7 +66,7 @@ def paper(
     from gaugeopt.bench.methods import Comparison, chosen
     from gaugeopt.bench.paper.experiments import EXPERIMENTS
     from gaugeopt.bench.paper.jobs import jobs_of
-    from gaugeopt.bench.paper.summary import Results
+    from gaugeopt.bench.paper.summary import ExperimentRows
     from gaugeopt.bench.tables import footnotes, write_page
 
     comparison = Comparison.of(
@@ -89,7 +89,7 @@ def paper(
         if not rows:
             say(f"Experiment {name} compares only {', '.join(each.methods)}.", aside=True)
             continue
-        results = Results(each, rows)
+        results = ExperimentRows(each, rows)
         page = [f"### {each.title}", *results.paragraphs(), comparison.describe(), footnotes(rows)]
         say(write_page(output / f"paper-{name}.md", *page))
         if each.varies is not None:

@@ -50,9 +50,9 @@ def scale(
     from gaugeopt.bench.rows import Key
     from gaugeopt.bench.scale import summary
     from gaugeopt.bench.scale.jobs import METHODS, ScaleJob
-    from gaugeopt.bench.scale.problem import Problem, usual_shape
+    from gaugeopt.bench.scale.problem import PlantedTensor, usual_shape
     from gaugeopt.bench.tables import footnotes, write_page
-    from gaugeopt.parallel import available_threads
+    from gaugeopt.runtime.resources import available_threads
     from gaugeopt.tensors.observations import checked_shape
 
     if unknown := [name for name in method or () if name not in METHODS]:
@@ -64,7 +64,7 @@ def scale(
     jobs = []
     for count in map(int, observations or [10**6]):
         for seed in range(first_seed, first_seed + repetitions):
-            problem = Problem(count, lengths or usual_shape(count), skew, seed)
+            problem = PlantedTensor(count, lengths or usual_shape(count), skew, seed)
             for name in method or _USUAL_METHODS:
                 key = Key(
                     "scale",

@@ -111,7 +111,7 @@ def complete(
     from gaugeopt.io.filling import Filling
     from gaugeopt.io.read import read_dataset
     from gaugeopt.io.write import Output
-    from gaugeopt.parallel import available_threads
+    from gaugeopt.runtime.resources import available_threads
     from gaugeopt.separation.recording import Recorder
 
     if interval is not None:

@@ -13,7 +13,7 @@ from gaugeopt.arrays import Atoms, Floats, Words
 from gaugeopt.bcg.certificate import box_bound
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.cluster.atom_kernels import add_fields
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.lanes import LANES

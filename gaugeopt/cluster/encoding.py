@@ -13,7 +13,7 @@ from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.cluster.source import Piece
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import quoted
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import MAX_MAGNITUDE
 from gaugeopt.tensors.passes.rows import Rows
 from gaugeopt.tensors.sorting import chunks

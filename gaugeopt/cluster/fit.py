@@ -9,10 +9,10 @@ import numpy as np
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Structure
 from gaugeopt.cluster.ball import fit_in_ball, rehearse
-from gaugeopt.cluster.table import Table
+from gaugeopt.cluster.table import ShardedTable
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.streamed.fit import fit_surveyed
 from gaugeopt.selection.streamed.survey import Survey
 from gaugeopt.selection.survey.ranges import given_limits
@@ -22,7 +22,7 @@ from gaugeopt.tensors.passes.shards import InMemory
 _REHEARSED_ROWS = 1000
 
 
-def prepared(table: Table, options: Options) -> Callable[[Run], Result]:
+def prepared(table: ShardedTable, options: Options) -> Callable[[Run], Result]:
     """The fit, once the work is done that the time limit does not count.
 
     That is compiling, and sorting the rows: cut short, neither would leave any model.
@@ -46,7 +46,7 @@ def _fit_by_default(survey: Survey, run: Run) -> Result:
     return result
 
 
-def _fit_in_ball(table: Table, radius: float, run: Run) -> Result:
+def _fit_in_ball(table: ShardedTable, radius: float, run: Run) -> Result:
     def bounded(result: Result) -> Result:
         return replace(result, limits=given_limits(run.options))
 

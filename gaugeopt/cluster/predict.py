@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.arrays import Ints
-from gaugeopt.cluster.crew import Crew
+from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.cluster.shards import OnWorkers
-from gaugeopt.cluster.source import Piece, Source, dealt
+from gaugeopt.cluster.source import Piece, Source, split_evenly
 from gaugeopt.errors import GaugeoptError, InputError
 from gaugeopt.io.dataset import Mode, listed
 from gaugeopt.io.files.atomic import PathLike, atomic_path
@@ -26,8 +26,8 @@ from gaugeopt.io.filling import Filling
 from gaugeopt.io.labels.lookup import locate_columns
 from gaugeopt.model import predictions
 from gaugeopt.model.record import FitRecord, without_data
-from gaugeopt.parallel import parallel_map
-from gaugeopt.scheduler import connect
+from gaugeopt.runtime.parallel import parallel_map
+from gaugeopt.runtime.scheduler import connect
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ def predict_folder(
     if not pieces:
         raise InputError(f"the files in {cells} have no rows")
     with _new_folder(Path(output)) as folder, connect(scheduler) as client:
-        crew = Crew(client)
-        hands = dealt(pieces, len(crew.threads))
+        pool = WorkerPool(client)
+        hands = split_evenly(pieces, len(pool.threads))
         files = (folder / f"part-{k:06}.parquet" for k in range(len(pieces)))
         jobs = [[(piece, next(files)) for piece in hand] for hand in hands]
-        shards = OnWorkers(crew, range(len(jobs)), lambda k: crew.submit(k, _itself, jobs[k]))
+        shards = OnWorkers(pool, range(len(jobs)), lambda k: pool.submit(k, _itself, jobs[k]))
         model = np.frombuffer(pickle.dumps(without_data(record)), np.uint8)  # an array is sent once
         counts = np.sum(shards.map(_write, model, filling), axis=0)
     return Written(*counts.tolist())

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import add
 from typing import Any, TypeVar
 
-from gaugeopt.cluster.crew import Crew
+from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.tensors.passes.shards import Shards
 
 _Result = TypeVar("_Result")
@@ -22,28 +22,28 @@ class OnWorkers(Shards):
 
     def __init__(
         self,
-        crew: Crew,
+        pool: WorkerPool,
         numbers: Sequence[int],
         build: Callable[[int], Any],
         source: OnWorkers | None = None,
     ) -> None:
-        self._crew, self._numbers, self._build, self._source = crew, numbers, build, source
+        self._pool, self._numbers, self._build, self._source = pool, numbers, build, source
         self._built: dict[int, tuple[str, Any]] = {}
         self._released = False
 
     def map(self, function: Callable[..., _Result], *arguments: Any) -> list[_Result]:
-        crew = self._crew
+        pool = self._pool
         ready = {k: future for k, (_, future) in self._built.items() if future.status == "finished"}
         if len(ready) == len(self._numbers):
-            found = crew.call_directly(function, dict(sorted(ready.items())), arguments)
+            found = pool.call_directly(function, dict(sorted(ready.items())), arguments)
             if found is not None:
                 return found
 
         def launch() -> list[Any]:
-            shards, shared = self._shards(), crew.shared(arguments)
-            return [crew.submit(k, function, shard, *shared) for k, shard in shards.items()]
+            shards, shared = self._shards(), pool.shared(arguments)
+            return [pool.submit(k, function, shard, *shared) for k, shard in shards.items()]
 
-        return crew.results(launch, self._forget_lost)
+        return pool.results(launch, self._forget_lost)
 
     def derive(self, function: Callable[..., Any], *arguments: Any) -> OnWorkers:
         return self.derive_each(function, [arguments] * len(self._numbers))
@@ -55,10 +55,10 @@ class OnWorkers(Shards):
         given = {k: own for k, own in zip(self._numbers, arguments, strict=True) if own is not None}
 
         def build(k: int) -> Any:
-            source, shared = self._shard(k), self._crew.shared(given[k], k)
-            return self._crew.submit(k, function, source, *shared)
+            source, shared = self._shard(k), self._pool.shared(given[k], k)
+            return self._pool.submit(k, function, source, *shared)
 
-        derived = OnWorkers(self._crew, list(given), build, self)
+        derived = OnWorkers(self._pool, list(given), build, self)
         derived.map(_nothing)  # waits until they are built
         return derived
 
@@ -70,27 +70,27 @@ class OnWorkers(Shards):
         *arguments: Any,
         size: int,
     ) -> list[_Result]:
-        crew, numbers = self._crew, self._numbers
+        pool, numbers = self._pool, self._numbers
         if size * len(numbers) <= _MOST_GATHERED_BYTES:
             totals = (self.map(sums, part, *arguments) for part in parts)
             return [
-                _finished(terms, crew.own_threads, finish, part, *arguments)
+                _finished(terms, pool.own_threads, finish, part, *arguments)
                 for terms, part in zip(totals, parts, strict=True)
             ]
 
         def launch() -> list[Any]:
-            shards, shared, futures = self._shards(), crew.shared(arguments), []
+            shards, shared, futures = self._shards(), pool.shared(arguments), []
             for place, part in enumerate(parts):  # earlier parts first, so that few sums wait
                 terms = [
-                    crew.submit(k, sums, shards[k], part, *shared, priority=-place) for k in numbers
+                    pool.submit(k, sums, shards[k], part, *shared, priority=-place) for k in numbers
                 ]
                 owner = numbers[place % len(numbers)]
                 futures.append(
-                    crew.submit(owner, _finished, terms, finish, part, *shared, priority=-place)
+                    pool.submit(owner, _finished, terms, finish, part, *shared, priority=-place)
                 )
             return futures
 
-        return crew.results(launch, self._forget_lost)
+        return pool.results(launch, self._forget_lost)
 
     def release(self) -> None:
         self._built, self._released = {}, True
@@ -99,7 +99,7 @@ class OnWorkers(Shards):
         return {number: self._shard(number) for number in self._numbers}
 
     def _shard(self, number: int) -> Any:
-        home = self._crew.home(number)
+        home = self._pool.home(number)
         if number in self._built and self._built[number][0] == home:
             return self._built[number][1]
         future = self._build(number)
@@ -111,7 +111,7 @@ class OnWorkers(Shards):
         self._built = {
             number: (home, future)
             for number, (home, future) in self._built.items()
-            if home in self._crew.threads and future.status == "finished"
+            if home in self._pool.threads and future.status == "finished"
         }
         if self._source is not None:
             self._source._forget_lost()

@@ -148,7 +148,7 @@ def _reading(file: Path) -> Iterator[None]:
         raise InputError(f"cannot read {file}: {error}") from None
 
 
-def dealt(pieces: list[Piece], hands: int) -> list[list[Piece]]:
+def split_evenly(pieces: list[Piece], hands: int) -> list[list[Piece]]:
     """At most ``hands`` runs of pieces, with about equally many rows."""
     ends = list(accumulate(piece.rows for piece in pieces))
     owners = [

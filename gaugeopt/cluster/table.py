@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.arrays import Ints
-from gaugeopt.cluster.crew import Crew
 from gaugeopt.cluster.encoding import as_rows, encoded, labels_of
+from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.cluster.shards import OnWorkers
-from gaugeopt.cluster.source import Piece, Source, dealt
+from gaugeopt.cluster.source import Piece, Source, split_evenly
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode, counted, listed
 from gaugeopt.io.labels.indices import zero_based
@@ -25,7 +25,7 @@ from gaugeopt.tensors.slices import SliceMap
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ShardedTable:
     """``shards`` hold ``count`` rows of the compact tensor. The ``dataset`` has no observations."""
 
     dataset: Dataset
@@ -34,10 +34,10 @@ class Table:
     count: int
 
 
-def load_table(source: Source, settings: ReadSettings, crew: Crew) -> Table:
+def load_table(source: Source, settings: ReadSettings, pool: WorkerPool) -> ShardedTable:
     names, value = source.roles(settings)
-    hands = dealt(source.pieces([*names, value]), len(crew.threads))
-    raw = OnWorkers(crew, range(len(hands)), lambda k: _submit(crew, k, hands[k], settings))
+    hands = split_evenly(source.pieces([*names, value]), len(pool.threads))
+    raw = OnWorkers(pool, range(len(hands)), lambda k: _submit(pool, k, hands[k], settings))
     found = raw.map(labels_of) if hands else []
     if not any(observed[0].any() for _, observed in found):
         raise InputError(f"there are no observations: column {value!r} has no values")
@@ -79,15 +79,15 @@ def load_table(source: Source, settings: ReadSettings, crew: Crew) -> Table:
         nothing, tuple(modes), value, f"a long {source.kind}", tuple(notes), tuple(warnings),
         file_name=source.name,
     )  # fmt: skip
-    return Table(dataset, slices, shards, Extent.of(shards).count)
+    return ShardedTable(dataset, slices, shards, Extent.of(shards).count)
 
 
-def _submit(crew: Crew, number: int, pieces: list[Piece], settings: ReadSettings) -> Any:
+def _submit(pool: WorkerPool, number: int, pieces: list[Piece], settings: ReadSettings) -> Any:
     frames = [piece.frame for piece in pieces]
     if hasattr(frames[0], "compute"):
-        frames = crew.client.compute(frames, workers=[crew.home(number)], allow_other_workers=True)
+        frames = pool.client.compute(frames, workers=[pool.home(number)], allow_other_workers=True)
     places = [replace(piece, frame=None) for piece in pieces]
-    return crew.submit(number, encoded, frames, places, settings.missing_numbers)
+    return pool.submit(number, encoded, frames, places, settings.missing_numbers)
 
 
 def _modes(

@@ -13,8 +13,8 @@ from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.bcg.corrective import CorrectiveSet
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.bcg.solver import Stop, minimize
-from gaugeopt.budget import Budget
 from gaugeopt.norms.dual import USEFUL_TOLERANCE, DualNorm
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.cascade import CORRECTIVE, Cascade
 from gaugeopt.separation.relaxed_ball import norm_separator
 

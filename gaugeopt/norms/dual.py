@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.contract import Bound
 from gaugeopt.separation.bounds.least import BOUNDS, QUICK_BOUNDS, least_bound
 from gaugeopt.separation.exact.prover import Prover

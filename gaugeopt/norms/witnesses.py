@@ -11,12 +11,12 @@ from gaugeopt.ball.ball import exact_oracle
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Status
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
 from gaugeopt.errors import InputError
 from gaugeopt.limits import MAX_DENSE_CELLS
 from gaugeopt.norms.bracket import Bracket
 from gaugeopt.norms.dual import DualNorm
-from gaugeopt.parallel import single_threaded_blas
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.separation.exact.prover import Prover
 from gaugeopt.separation.search.local import LocalSearch
 from gaugeopt.tensors.atoms import AtomFamily, split_factors

@@ -7,9 +7,9 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
 from gaugeopt.pursuit.moves import Moves
 from gaugeopt.pursuit.sparse_fit import MAX_ATOMS, Fitter, SparseFit
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import root_of_cells
 from gaugeopt.tensors.cells import Cells
 

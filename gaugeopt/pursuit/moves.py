@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Words
-from gaugeopt.budget import Budget
 from gaugeopt.pursuit.sparse_fit import MAX_ATOMS, Fitter, SparseFit
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search.local import Effort
 
 # Annealing at level 0 is this short. Each level doubles the work, first in longer runs and then in

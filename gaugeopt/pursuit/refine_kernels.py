@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 JOINT = 11
 """The most atoms whose flips are tried in every combination."""

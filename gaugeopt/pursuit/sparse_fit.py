@@ -10,8 +10,8 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Words
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
 from gaugeopt.pursuit.refine_kernels import refine
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search.local import LocalSearch
 from gaugeopt.tensors.lanes import LANES
 from gaugeopt.tensors.packing import from_lanes, to_lanes

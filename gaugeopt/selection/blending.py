@@ -23,7 +23,7 @@ from gaugeopt.tensors.dense import DenseTensor, Tensor, along
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ScaledEstimate:
     """An estimate, and the units that lead from it back to the user's values."""
 
     units: Units
@@ -42,7 +42,7 @@ class Member:
     """A centre with a part for each fold, their ``predictions``, and the ``work`` that each had."""
 
     center: Center
-    parts: list[Part]
+    parts: list[ScaledEstimate]
     predictions: Floats
     work: float
 
@@ -100,7 +100,7 @@ class Blend:
         return float(self.votes @ errors**2 / self.votes.sum())
 
     def tensor(
-        self, parts: Sequence[Part], remoteness: Remoteness | None, limits: Limits | None
+        self, parts: Sequence[ScaledEstimate], remoteness: Remoteness | None, limits: Limits | None
     ) -> Tensor:
         """The blend of one part a member. It is an array unless no part needs one."""
         context, order = self.context, len(self.context.structure.shape)

@@ -7,8 +7,8 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.result import Result, Status
-from gaugeopt.budget import Budget
 from gaugeopt.centers.catalogue import CENTERS
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.few_atoms import AtomSearch, compresses, few_atoms, may_be_signs
 from gaugeopt.selection.atoms.given_radius import fit_folds, fit_in_ball
 from gaugeopt.selection.atoms.path import along_path

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Center, Estimate, Resources
-from gaugeopt.parallel import parallel_map
-from gaugeopt.selection.blending import Blend, Member, Part
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
+from gaugeopt.selection.blending import Blend, Member, ScaledEstimate
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.measure import Yardsticks
 from gaugeopt.selection.units import PLAIN, Units, power_choices
@@ -90,11 +90,11 @@ class Contest:
                 obvious[member.center.name] = member.predictions
         return Yardsticks(self.members[0].predictions, obvious)
 
-    def refit(self, members: Sequence[Member], budget: Budget) -> list[Part]:
+    def refit(self, members: Sequence[Member], budget: Budget) -> list[ScaledEstimate]:
         """Each member on all observations, or as on the first fold if there is no time for that."""
         context = self._context
 
-        def refitted(member: Member) -> Part:
+        def refitted(member: Member) -> ScaledEstimate:
             center, first = member.center, member.parts[0]
             if budget.exhausted and not center.obvious:
                 return first
@@ -108,7 +108,11 @@ class Contest:
                 units.observations(context.observations), structure, resources, earlier
             )
             _ = estimate.tensor  # it may be worked out on first use, which takes time too
-            return first if budget.exhausted and not center.obvious else Part(units, estimate)
+            return (
+                first
+                if budget.exhausted and not center.obvious
+                else ScaledEstimate(units, estimate)
+            )
 
         by_cost = sorted(members, key=lambda member: -self._costs[member.center])
         threads = self._threads([member.center for member in members])
@@ -144,7 +148,7 @@ class Contest:
             tuned = center.tune(
                 estimates, view.tuning, self._resources(center, view.units[0], "tune", budget, work)
             )
-            parts = [Part(*pair) for pair in zip(view.units, tuned, strict=True)]
+            parts = [ScaledEstimate(*pair) for pair in zip(view.units, tuned, strict=True)]
             predictions = context.clipped(
                 joined(p.predict(f.held.indices) for p, f in zip(parts, folds, strict=True))
             )

@@ -12,8 +12,8 @@ from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Status
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Structure
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.survey.ranges import find_limits, given_limits
 from gaugeopt.selection.units import variable_of
 from gaugeopt.selection.validation.holdout import Holdout, hold_out, joined

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from gaugeopt.ball.limits import Limits
-from gaugeopt.budget import Budget
 from gaugeopt.centers.obvious import mean_tensor
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import Middle, Placement
-from gaugeopt.selection.blending import Blend, Part
+from gaugeopt.selection.blending import Blend, ScaledEstimate
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.units import extremes, variable_of
@@ -78,7 +78,7 @@ def plausible_range(context: Context, relative_error: float) -> Limits:
     return Limits(low.clip(floor), high.clip(floor), mode)
 
 
-def _tensor(blend: Blend, parts: Sequence[Part], seen: Remoteness | None) -> Tensor:
+def _tensor(blend: Blend, parts: Sequence[ScaledEstimate], seen: Remoteness | None) -> Tensor:
     context = blend.context
     mean = mean_tensor(context.observations, context.structure)
     variance = context.tuning_error(mean.predict(context.holdout.held.indices))

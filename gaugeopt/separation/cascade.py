@@ -9,7 +9,7 @@ import numpy as np
 from gaugeopt.arrays import Atoms
 from gaugeopt.bcg.oracle import Answer, Query
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.prover import Prover
 from gaugeopt.separation.search.local import Effort, LocalSearch
 

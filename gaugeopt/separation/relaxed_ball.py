@@ -14,7 +14,7 @@ import numpy as np
 from gaugeopt.arrays import Floats
 from gaugeopt.bcg.certificate import separation_bound
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.contract import Bound
 from gaugeopt.separation.bounds.least import BOUNDS, affordable_seconds, least_bound
 from gaugeopt.separation.bounds.unfolding import (

@@ -6,7 +6,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel, parallel_map
+from gaugeopt.runtime.parallel import kernel, parallel_map
 from gaugeopt.tensors.lanes import prefetch
 from gaugeopt.tensors.sorting import chunks
 

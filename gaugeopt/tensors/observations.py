@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.errors import InputError
 from gaugeopt.limits import MAX_MODE_LENGTH, MAX_OBSERVATIONS, MAX_ORDER
+from gaugeopt.runtime.lookahead import map_ahead
 from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.lookahead import map_ahead
 from gaugeopt.tensors.sorting import CHUNK, SortedCells, chunks, lexicographic_order
 
 # Squares of values, summed over many cells, must stay finite.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 from gaugeopt.tensors.lanes import LANES, load, popcount, splat, store, where
 
 

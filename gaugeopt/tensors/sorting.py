@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Bools, Ints
-from gaugeopt.tensors.lookahead import map_ahead
+from gaugeopt.runtime.lookahead import map_ahead
 
 CHUNK = 1 << 15
 """NumPy's temporaries for this many rows stay in the cache."""

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gaugeopt.parallel import inlined
+from gaugeopt.runtime.parallel import inlined
 from gaugeopt.tensors.lanes import LANES, splat
 
 _untyped_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic

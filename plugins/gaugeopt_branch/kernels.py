@@ -6,7 +6,7 @@ An atom that survives all pruning is valued again in float64, on a grid where it
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints, Words
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import LANES, popcount
 from gaugeopt_branch.pruning_kernels import (
     BLOCK_ROWS,

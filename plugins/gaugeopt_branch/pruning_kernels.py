@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints, Words
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import LANES, load, splat, store, where
 from gaugeopt_branch.integer_lanes import largest, maximum, narrowed, reaching, total_of, widened
 

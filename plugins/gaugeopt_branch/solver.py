@@ -9,7 +9,7 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import BackendError, Problem
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search.local import Effort, LocalSearch
 from gaugeopt_branch.effort import typical_seconds
 from gaugeopt_branch.rings import Ring, rearranged, rings_by_weight

@@ -7,7 +7,7 @@ Costs lie on a grid on which every sum is exact, so nothing drifts over the upda
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 
 @kernel

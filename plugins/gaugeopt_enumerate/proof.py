@@ -16,7 +16,7 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Problem, Reason, Solution, Solver
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.separation.exact.workers import Workers, worker_slots
 
 Subtree = TypeVar("Subtree")

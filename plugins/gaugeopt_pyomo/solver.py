@@ -16,7 +16,7 @@ from typing import Any
 
 from gaugeopt.arrays import Floats
 from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
-from gaugeopt.child_process import ChildDied, ChildProcess
+from gaugeopt.runtime.child_process import ChildDied, ChildProcess
 from gaugeopt_pyomo import driver
 
 # A solver is asked to end this early, so that its answer arrives in time, and is ended this late.

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gaugeopt
 from gaugeopt import Fit, complete, dual_norm, fill, norm
-from gaugeopt.scheduler import local_cluster
+from gaugeopt.runtime.scheduler import local_cluster
 from gaugeopt.sklearn import GaugeImputer
 from tests.samples import noisy, people, random_cp, with_gaps
 from tests.usage import keywords_passed, suite

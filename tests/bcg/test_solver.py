@@ -11,7 +11,7 @@ from gaugeopt.bcg.oracle import Answer
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.bcg.simplex_descent import SimplexDescentSet
 from gaugeopt.bcg.solver import Stop, minimize
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 from tests.brute_force import all_atoms, optimal_loss

@@ -7,7 +7,7 @@ from gaugeopt.bench.baselines.silrtc import shrink_unfolding
 from gaugeopt.bench.baselines.tuning import BASELINES, Tuner
 from gaugeopt.bench.instances import EXACT_NMSE, Instance, paper_instance
 from gaugeopt.bench.rows import Key, Outcome
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 

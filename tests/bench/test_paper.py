@@ -7,7 +7,7 @@ import pytest
 from gaugeopt.ball.options import Options
 from gaugeopt.bench import methods
 from gaugeopt.bench.instances import EXACT_NMSE, paper_instance
-from gaugeopt.bench.paper.experiments import EXPERIMENTS, Experiment, Point
+from gaugeopt.bench.paper.experiments import EXPERIMENTS, Configuration, Experiment
 from gaugeopt.bench.paper.summary import speed_up
 from gaugeopt.bench.rows import Key, Outcome, Row, read_rows
 
@@ -17,7 +17,7 @@ def cells(line):
 
 
 def test_an_experiment_gives_rows_a_table_and_a_plot(bench, monkeypatch):
-    points = (Point(5, 3, 600), Point(5, 6, 3000))
+    points = (Configuration(5, 3, 600), Configuration(5, 6, 3000))
     monkeypatch.setitem(EXPERIMENTS, "order", Experiment("Small", points, (0,), "order"))
     code, printed = bench(
         "paper --experiment order --repetitions 2 --baseline-repetitions 1 --first-seed 7 "
@@ -38,7 +38,10 @@ def test_an_experiment_gives_rows_a_table_and_a_plot(bench, monkeypatch):
 
 
 def test_the_headline_table_holds_counts_memory_and_speed_ups(bench, monkeypatch):
-    points = (Point(8, 3, 3000, weigh_memory=True), Point(6, 3, 400, noise=0.1, radius=None))
+    points = (
+        Configuration(8, 3, 3000, weigh_memory=True),
+        Configuration(6, 3, 400, noise=0.1, radius=None),
+    )
     headline = Experiment("Small", points, (0, 1), methods=EXPERIMENTS["headline"].methods)
     monkeypatch.setitem(EXPERIMENTS, "headline", headline)
     assert bench("paper --experiment headline --quick --time-limit 30 --threads 1")[0] == 0
@@ -53,7 +56,9 @@ def test_the_headline_table_holds_counts_memory_and_speed_ups(bench, monkeypatch
 
 
 def test_the_planted_rank_and_the_noise_are_options(bench, monkeypatch):
-    monkeypatch.setitem(EXPERIMENTS, "order", Experiment("Small", (Point(5, 3, 600),), (0,)))
+    monkeypatch.setitem(
+        EXPERIMENTS, "order", Experiment("Small", (Configuration(5, 3, 600),), (0,))
+    )
     for options in ("--rank 2", "--rank 2 --noise 0.05"):
         assert bench(f"paper --experiment order --method gaugeopt,als --quick {options}")[0] == 0
     clean, als, noisy, _ = read_rows(Path("gaugeopt-bench/paper.csv"))

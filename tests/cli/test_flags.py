@@ -15,7 +15,7 @@ from gaugeopt.bench.rows import read_rows
 from gaugeopt.cli.main import app
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.scheduler import local_cluster
+from gaugeopt.runtime.scheduler import local_cluster
 from tests.cli.running import run
 from tests.samples import people, with_gaps
 from tests.usage import flags_passed, suite

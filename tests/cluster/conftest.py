@@ -1,6 +1,6 @@
 import pytest
 
-from gaugeopt.scheduler import connect
+from gaugeopt.runtime.scheduler import connect
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,9 @@ import pytest
 
 import gaugeopt
 from gaugeopt.bcg.problem import LeastSquares
-from gaugeopt.budget import Budget
 from gaugeopt.norms.bracket import Bracket
 from gaugeopt.norms.dual import DualNorm
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.exact.prover import Prover
 from gaugeopt.separation.search import persistent

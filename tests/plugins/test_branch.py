@@ -5,7 +5,7 @@ import pytest
 
 from gaugeopt.backends import BackendError, Problem, Reason, registry
 from gaugeopt.backends.conformance import Conformance
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.exact.reduction import unreduced
 from gaugeopt.tensors.atoms import AtomFamily

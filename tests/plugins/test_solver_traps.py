@@ -7,7 +7,7 @@ import pytest
 
 from gaugeopt.backends import BackendError, Problem, Reason
 from gaugeopt.backends.registry import find_backend
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
 from gaugeopt.separation.mip.matrix_form import compile_mip
 from gaugeopt.separation.mip.products import plan_products

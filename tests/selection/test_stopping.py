@@ -5,7 +5,7 @@ import pytest
 
 import gaugeopt
 from gaugeopt.ball import run as run_module
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from tests.samples import noisy, waves, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::gaugeopt.GaugeoptWarning")

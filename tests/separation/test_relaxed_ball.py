@@ -6,7 +6,7 @@ import gaugeopt
 from gaugeopt.bcg import solver
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.bench.instances import paper_instance
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.relaxed_ball import loss_bound, norm_separator, relaxed_residual
 from gaugeopt.tensors.atoms import AtomFamily
 from tests.brute_force import all_columns, optimal_loss

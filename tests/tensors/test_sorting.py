@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from gaugeopt import Observations
+from gaugeopt.runtime.lookahead import map_ahead
 from gaugeopt.tensors import sorting
-from gaugeopt.tensors.lookahead import map_ahead
 
 SHAPES = [(3, 2), (40, 30), (700, 900, 50), (2**26, 2**26, 2**26)]
 

@@ -19,8 +19,8 @@ from gaugeopt.bench.baselines.baseline import (
     random_factors,
     root_mean_square,
 )
-from gaugeopt.budget import Budget
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 

@@ -7,7 +7,7 @@ p − 1 rows of ``factors`` outside the mode being updated.
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 # Cells are taken this many at a time and laid along the innermost axis, so that sums vectorise
 # whatever the rank, and the block stays in the first-level cache.

@@ -9,7 +9,7 @@ from gaugeopt.bench.baselines.baseline import (
     random_factors,
     root_mean_square,
 )
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 

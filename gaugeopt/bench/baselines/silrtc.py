@@ -16,7 +16,7 @@ from gaugeopt.bench.baselines.baseline import (
     filled_with_mean,
     root_mean_square,
 )
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 
 _MAX_ITERATIONS = 1000

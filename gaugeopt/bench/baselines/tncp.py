@@ -17,7 +17,7 @@ from gaugeopt.bench.baselines.baseline import (
     root_mean_square,
 )
 from gaugeopt.bench.baselines.silrtc import shrink_unfolding
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 

@@ -20,7 +20,7 @@ from gaugeopt.bench.baselines.tncp import TNCP
 from gaugeopt.bench.instances import EXACT_NMSE, Instance, nmse, paper_instance
 from gaugeopt.bench.measure import timed
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations, subset
 
@@ -32,7 +32,7 @@ _HELD_OUT_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TunedFit:
     """One fit. ``capped`` says that the time limit ended it."""
 
     setting: Setting
@@ -57,7 +57,7 @@ class Tuner:
 
     def by_truth(self, instance: Instance) -> Row:
         """The true rank and the penalty with the least true error, each from another start."""
-        best: tuple[float, Trial] | None = None
+        best: tuple[float, TunedFit] | None = None
         for start, penalty in enumerate(_coarse_to_fine(self._baseline.penalties)):
             if best is not None and (best[0] <= EXACT_NMSE or self._out_of_time()):
                 break
@@ -70,7 +70,7 @@ class Tuner:
         assert best is not None
         return replace(self.row(best[1]), error=best[0])
 
-    def by_held_out(self, observations: Observations) -> Trial:
+    def by_held_out(self, observations: Observations) -> TunedFit:
         """The rank and penalty that best predict some held-out cells, then a fit on all cells."""
         count = len(observations.values)
         order = np.random.default_rng(self._key.seed).permutation(count)
@@ -95,7 +95,7 @@ class Tuner:
                 break
         return self._fit(observations, min(errors, key=errors.__getitem__))
 
-    def row(self, trial: Trial) -> Row:
+    def row(self, trial: TunedFit) -> Row:
         """``seconds`` is that one fit alone, and ``setup_seconds`` the rest of the tuning."""
         rank = f"rank {trial.setting.rank}, " if self._baseline.has_rank else ""
         return Row(
@@ -111,13 +111,13 @@ class Tuner:
         self._cut_short = self._budget.exhausted
         return self._cut_short
 
-    def _fit(self, observations: Observations, setting: Setting) -> Trial:
+    def _fit(self, observations: Observations, setting: Setting) -> TunedFit:
         self._fits += 1
         budget = Budget(self._key.time_limit)
         # The dense methods live on BLAS. For the sparse ones its threads only get in the way.
         with threadpool_limits(setting.threads if self._baseline.dense_copies else 1, "blas"):
             estimate, seconds = timed(lambda: self._baseline.fit(observations, setting, budget))
-        return Trial(setting, estimate, seconds, budget.exhausted)
+        return TunedFit(setting, estimate, seconds, budget.exhausted)
 
 
 def _coarse_to_fine(grid: Sequence[float]) -> list[float]:

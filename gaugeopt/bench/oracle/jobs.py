@@ -14,9 +14,9 @@ from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
 from gaugeopt.bench.measure import timed
 from gaugeopt.bench.oracle.questions import Question
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.budget import Budget
 from gaugeopt.errors import BackendError
-from gaugeopt.parallel import single_threaded_blas
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells

@@ -11,10 +11,10 @@ import numpy as np
 from gaugeopt.ball.options import Options
 from gaugeopt.bench.instances import fingerprint, paper_instance, shape_name
 from gaugeopt.bench.methods import fit_or_stop, unlabelled
-from gaugeopt.budget import Budget
 from gaugeopt.errors import InputError
 from gaugeopt.limits import MAX_MIP_ROWS, MAX_ORDER
 from gaugeopt.report.text import showable
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.recording import OracleCall, Recorder, read_recording
 from gaugeopt.separation.search.local import Effort, LocalSearch
 from gaugeopt.tensors.atoms import AtomFamily

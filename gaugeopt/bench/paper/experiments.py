@@ -7,7 +7,7 @@ from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES
 
 
 @dataclass(frozen=True)
-class Point:
+class Configuration:
     """Tensors of ``order`` modes of one ``length``. gaugeopt is told ``radius``, unless None."""
 
     length: int
@@ -47,10 +47,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Experiment:
-    """``varies`` is the field of ``Point`` to plot against. ``quick`` picks the points for that."""
+    """``varies`` is the points' field to plot against. ``quick`` picks the points for that."""
 
     title: str
-    points: tuple[Point, ...]
+    points: tuple[Configuration, ...]
     quick: tuple[int, ...]
     varies: str | None = None
     methods: tuple[str, ...] = tuple(TITLES)
@@ -67,21 +67,21 @@ class Experiment:
         return replace(self, points=tuple(points))
 
 
-SCALING = (Point(300, 3, 100_000), Point(300, 3, 1_000_000, weigh_memory=True))
+SCALING = (Configuration(300, 3, 100_000), Configuration(300, 3, 1_000_000, weigh_memory=True))
 
 EXPERIMENTS = {
     "headline": Experiment(
         "Headline",
         (
-            Point(10, 7, 10_000),
-            Point(10, 6, 1000),
-            Point(40, 3, 1000),
-            Point(10, 7, 3000),
-            Point(10, 7, 1000),
-            Point(60, 3, 1000),
-            Point(100, 3, 100_000),
-            Point(10, 5, 10_000, noise=0.1, radius=None),
-            Point(10, 3, 500, nonnegative=True),
+            Configuration(10, 7, 10_000),
+            Configuration(10, 6, 1000),
+            Configuration(40, 3, 1000),
+            Configuration(10, 7, 3000),
+            Configuration(10, 7, 1000),
+            Configuration(60, 3, 1000),
+            Configuration(100, 3, 100_000),
+            Configuration(10, 5, 10_000, noise=0.1, radius=None),
+            Configuration(10, 3, 500, nonnegative=True),
             *SCALING,
         ),
         quick=tuple(range(11)),
@@ -89,20 +89,20 @@ EXPERIMENTS = {
     ),
     "dimension": Experiment(
         "Growing dimension: r × r × r, 1,000 samples",
-        tuple(Point(length, 3, 1000) for length in range(10, 101, 10)),
+        tuple(Configuration(length, 3, 1000) for length in range(10, 101, 10)),
         quick=(0, 1, 3, 5, 9),
         varies="length",
     ),
     "order": Experiment(
         "Growing order: modes of length 10, 10,000 samples",
-        tuple(Point(10, order, 10_000) for order in range(3, 8)),
+        tuple(Configuration(10, order, 10_000) for order in range(3, 8)),
         quick=(1, 3, 4),
         varies="order",
     ),
     **{
         f"sample{order}": Experiment(
             f"Growing sample: 10^{order} cells, 0.01% to 10% sampled",
-            tuple(Point(10, order, 10**power) for power in range(order - 4, order)),
+            tuple(Configuration(10, order, 10**power) for power in range(order - 4, order)),
             quick=(0, 1, 2),
             varies="samples",
         )

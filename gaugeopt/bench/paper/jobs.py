@@ -9,7 +9,7 @@ from gaugeopt.bench.instances import nmse
 from gaugeopt.bench.isolation import run_isolated
 from gaugeopt.bench.measure import peak_megabytes
 from gaugeopt.bench.methods import OURS, Comparison, timed_fit, unlabelled
-from gaugeopt.bench.paper.experiments import Experiment, Point
+from gaugeopt.bench.paper.experiments import Configuration, Experiment
 from gaugeopt.bench.rows import Key, Row
 from gaugeopt.tensors.cp import CPTensor
 
@@ -17,7 +17,7 @@ from gaugeopt.tensors.cp import CPTensor
 @dataclass(frozen=True)
 class PaperJob:
     key: Key
-    point: Point
+    point: Configuration
     memory_limit: float
 
     def run(self) -> Row:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaugeopt.bench.instances import EXACT_NMSE
 from gaugeopt.bench.methods import OURS, TITLES
-from gaugeopt.bench.paper.experiments import SCALING, Experiment, Point
+from gaugeopt.bench.paper.experiments import SCALING, Configuration, Experiment
 from gaugeopt.bench.plots import line_style, plot_file
 from gaugeopt.bench.rows import Row
 from gaugeopt.bench.tables import (
@@ -31,7 +31,7 @@ _RECOVERED, _USELESS = 0.1, 0.9
 _AXIS_TITLES = {"length": "dimension r", "order": "order p", "samples": "samples n"}
 
 
-class Results:
+class ExperimentRows:
     """The rows of one experiment."""
 
     def __init__(self, experiment: Experiment, rows: Sequence[Row]) -> None:
@@ -127,7 +127,7 @@ class Results:
             f"At {SCALING[0].length}^3, ten times the samples take {many / few:.1f} times as long."
         )
 
-    def _at(self, point: Point, method: str) -> list[Row]:
+    def _at(self, point: Configuration, method: str) -> list[Row]:
         return self._groups[point.name, method]
 
 

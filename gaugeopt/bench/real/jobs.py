@@ -13,12 +13,12 @@ from gaugeopt.bench.baselines.baseline import predict
 from gaugeopt.bench.baselines.tuning import Tuner
 from gaugeopt.bench.measure import timed
 from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES, Comparison, timed_fit
-from gaugeopt.bench.real.peers import PEERS, Gaps, OutOfTime
-from gaugeopt.bench.real.splits import Source, times_of
+from gaugeopt.bench.real.peers import PEERS, GappedArray, OutOfTime
+from gaugeopt.bench.real.splits import RealData, times_of
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.budget import Budget
 from gaugeopt.io.dataset import find_name
 from gaugeopt.report.text import showable
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.dense import with_gaps
 from gaugeopt.tensors.observations import Observations, subset
 
@@ -30,7 +30,7 @@ _PEER_COPIES = 6  # arrays of the whole shape that a peer holds at its peak
 @dataclass(frozen=True, eq=False)
 class RealJob:
     key: Key
-    source: Source
+    source: RealData
     ordered: tuple[int, ...]
     memory_limit: float
 
@@ -74,7 +74,7 @@ class RealJob:
         peer = PEERS[key.method]
         peer.load()
         times = None if time is None else times_of(self.source.dataset.modes[time])
-        gaps = Gaps(with_gaps(train), time, times, key.seed, Budget(key.time_limit))
+        gaps = GappedArray(with_gaps(train), time, times, key.seed, Budget(key.time_limit))
         with threadpool_limits(key.threads):
             filled, seconds = timed(lambda: peer.fill(gaps))
         return Row(key, Outcome.DONE, seconds=seconds), predict(filled, cells)
@@ -102,7 +102,7 @@ class RealJob:
         return replace(row, scaled_error=float(errors.mean()))
 
 
-def jobs_of(source: Source, comparison: Comparison, ordered: Sequence[str]) -> list[RealJob]:
+def jobs_of(source: RealData, comparison: Comparison, ordered: Sequence[str]) -> list[RealJob]:
     names = [mode.name for mode in source.dataset.modes]
     modes = tuple(sorted({find_name(mode, names, "mode") for mode in ordered}))
     task = showable(f"ordered {', '.join(names[mode] for mode in modes)}") if modes else ""

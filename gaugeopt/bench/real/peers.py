@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 _MEAN_SWEEPS = 10
 _ROWS_AT_ONCE = 500
@@ -21,7 +21,7 @@ class OutOfTime(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
+class GappedArray:
     """An ``array`` with NaN in its gaps. Its slices lie at ``times`` along the mode ``time``."""
 
     array: Floats
@@ -40,7 +40,7 @@ class Peer:
     """``modules`` are imported before the clock starts."""
 
     title: str
-    fill: Callable[[Gaps], Floats]
+    fill: Callable[[GappedArray], Floats]
     needs_time: bool = False
     modules: tuple[str, ...] = ()
 
@@ -49,7 +49,7 @@ class Peer:
             import_module(module)
 
 
-def _slice_means(gaps: Gaps) -> Floats:
+def _slice_means(gaps: GappedArray) -> Floats:
     """The mean, plus an effect for each slice of each mode."""
     array, seen = gaps.array, ~np.isnan(gaps.array)
     fitted = np.full(array.shape, np.nanmean(array))
@@ -60,7 +60,7 @@ def _slice_means(gaps: Gaps) -> Floats:
     return fitted
 
 
-def _interpolation(gaps: Gaps) -> Floats:
+def _interpolation(gaps: GappedArray) -> Floats:
     """Straight lines in time, level beyond a series' ends. An empty series gets the mean."""
     assert gaps.time is not None
     assert gaps.times is not None
@@ -73,10 +73,10 @@ def _interpolation(gaps: Gaps) -> Floats:
     return np.apply_along_axis(line, gaps.time, gaps.array)
 
 
-def _as_table(impute: Callable[[Floats, Gaps], Floats]) -> Callable[[Gaps], Floats]:
+def _as_table(impute: Callable[[Floats, GappedArray], Floats]) -> Callable[[GappedArray], Floats]:
     """Time, or else the longest mode, against all the others, with the longer side as rows."""
 
-    def fill(gaps: Gaps) -> Floats:
+    def fill(gaps: GappedArray) -> Floats:
         mode = int(np.argmax(gaps.array.shape)) if gaps.time is None else gaps.time
         moved = np.moveaxis(gaps.array, mode, 0)
         table = moved.reshape(len(moved), math.prod(moved.shape[1:]))
@@ -89,7 +89,7 @@ def _as_table(impute: Callable[[Floats, Gaps], Floats]) -> Callable[[Gaps], Floa
     return fill
 
 
-def _neighbours(table: Floats, gaps: Gaps) -> Floats:
+def _neighbours(table: Floats, gaps: GappedArray) -> Floats:
     from sklearn.impute import KNNImputer
 
     imputer, parts = KNNImputer(keep_empty_features=True).fit(table), []
@@ -99,7 +99,7 @@ def _neighbours(table: Floats, gaps: Gaps) -> Floats:
     return np.vstack(parts)
 
 
-def _chained(table: Floats, gaps: Gaps, regressor: Any, rounds: int) -> Floats:
+def _chained(table: Floats, gaps: GappedArray, regressor: Any, rounds: int) -> Floats:
     from sklearn.impute import IterativeImputer
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import FunctionTransformer
@@ -115,13 +115,13 @@ def _chained(table: Floats, gaps: Gaps, regressor: Any, rounds: int) -> Floats:
     return np.asarray(imputer.fit_transform(table))
 
 
-def _mice(table: Floats, gaps: Gaps) -> Floats:
+def _mice(table: Floats, gaps: GappedArray) -> Floats:
     from sklearn.linear_model import BayesianRidge
 
     return _chained(table, gaps, BayesianRidge(), rounds=10)
 
 
-def _miss_forest(table: Floats, gaps: Gaps) -> Floats:
+def _miss_forest(table: Floats, gaps: GappedArray) -> Floats:
     from sklearn.ensemble import ExtraTreesRegressor
 
     # One thread: on small tables, joblib's threads cost these trees more than they save.

@@ -46,7 +46,7 @@ _SCATTERED = Design()
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RealData:
     """With ``test``, the file brought its own split, and ``dataset`` is the training part.
 
     Otherwise each seed draws ``train_share`` of the distinct cells, with all their repeats.
@@ -128,14 +128,14 @@ def times_of(mode: Mode) -> Floats:
 
 def sources(
     path: Path | None, settings: ReadSettings, shares: list[float], design: Design = _SCATTERED
-) -> list[Source]:
+) -> list[RealData]:
     """What there is to measure on one file, or on the IL-2 tensor for None."""
     if path is not None and (own := _with_own_split(path, design)) is not None:
         found = [own]
     else:
         dataset = _il2() if path is None else replace(adapt(path, settings), original=None)
         title = path.name if path else "IL-2"
-        found = [Source(title, dataset, design, None, share) for share in shares]
+        found = [RealData(title, dataset, design, None, share) for share in shares]
     for source in found:
         train, test = source.split(0)
         counts = len(train.observations.values), len(test.values)
@@ -159,7 +159,7 @@ def _il2() -> Dataset:
     return adapt(np.asarray(data.tensor), ReadSettings(modes=tuple(data.dims)))
 
 
-def _with_own_split(path: Path, design: Design) -> Source | None:
+def _with_own_split(path: Path, design: Design) -> RealData | None:
     if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
         return None
     try:
@@ -181,4 +181,4 @@ def _with_own_split(path: Path, design: Design) -> Source | None:
     cells = np.vstack([train.indices, test.indices])
     if shared := len(cells) - len(np.unique(cells, axis=0)):
         raise InputError(f"{path} lists {shared:,} of its cells both for training and for testing")
-    return Source(path.stem, unlabelled(train), design, test)
+    return RealData(path.stem, unlabelled(train), design, test)

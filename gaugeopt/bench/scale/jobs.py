@@ -20,12 +20,12 @@ from gaugeopt.bench.baselines.baseline import Setting
 from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
 from gaugeopt.bench.measure import peak_megabytes, timed
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.bench.scale.problem import RANK, Problem, relative_error
-from gaugeopt.budget import Budget
+from gaugeopt.bench.scale.problem import RANK, PlantedTensor, relative_error
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.parallel import single_threaded_blas
-from gaugeopt.scheduler import connect
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import single_threaded_blas
+from gaugeopt.runtime.scheduler import connect
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 
@@ -39,7 +39,7 @@ class ScaleJob:
     """Files go in ``folder``, which a cluster's workers must see. ALS stops at the ``target``."""
 
     key: Key
-    problem: Problem
+    problem: PlantedTensor
     target: float
     folder: Path
     scheduler: str
@@ -119,7 +119,7 @@ def _from_parquet(job: ScaleJob, scratch: Path) -> Row:
 def _on_cluster(job: ScaleJob, scratch: Path) -> Row:
     """Starting up, which includes a first small fit that loads the kernels, is timed apart."""
     job.problem.write_parquet(scratch / "table")
-    Problem(4000, (8,) * len(job.problem.shape)).write_parquet(scratch / "small")
+    PlantedTensor(4000, (8,) * len(job.problem.shape)).write_parquet(scratch / "small")
     start = time.perf_counter()
     with connect(job.scheduler, job.key.threads) as client:
         for number in range(1, len(client.nthreads())):  # a file for each worker

@@ -17,7 +17,7 @@ _ROWS_A_PIECE, _TEST_CELLS = 250_000, 200_000
 
 
 @dataclass(frozen=True)
-class Problem:
+class PlantedTensor:
     """``count`` cells drawn with replacement. Slice k has a chance in proportion to 1 / k^skew."""
 
     count: int

@@ -11,7 +11,6 @@ from operator import add
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.blend import blend_weights
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.centers.low_rank import sampling
@@ -20,7 +19,8 @@ from gaugeopt.centers.low_rank.chain import OUTLYING, Chain
 from gaugeopt.centers.low_rank.compression import from_draws
 from gaugeopt.centers.low_rank.kriging_search import Correction, tune_kriging
 from gaugeopt.centers.low_rank.slice_index import SliceIndex
-from gaugeopt.centers.low_rank.workload import Workload, full_workload, quick_workload
+from gaugeopt.centers.low_rank.workload import ChainPlan, full_workload, quick_workload
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
 from gaugeopt.tensors.observations import Observations
@@ -131,7 +131,7 @@ class QuickLowRank(Center):
             folds[number] = _exact(fold, chain)
         return folds
 
-    def _workload(self, structure: Structure, allowed: float) -> Workload:
+    def _workload(self, structure: Structure, allowed: float) -> ChainPlan:
         return quick_workload(structure, allowed)
 
 
@@ -167,7 +167,7 @@ class LowRank(QuickLowRank):
         correction = tune_kriging(fitted, trains, tuning, folds[0].structure, _part(resources, 0.7))
         return [replace(fold, correction=correction) for fold in folds]
 
-    def _workload(self, structure: Structure, allowed: float) -> Workload:
+    def _workload(self, structure: Structure, allowed: float) -> ChainPlan:
         return full_workload(structure, allowed)
 
 
@@ -175,7 +175,7 @@ def _go_on(
     folds: list[_Draws],
     cells: Observations,
     index: SliceIndex,
-    workload: Workload,
+    workload: ChainPlan,
     resources: Resources,
 ) -> _Draws:
     """The folds' chains, carried on with all cells."""

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank.factor_kernels import MEAN_PRIOR_SLICES, draw_prior
 from gaugeopt.centers.low_rank.gauss_newton import towards_exact_fit
-from gaugeopt.centers.low_rank.slice_index import Prior, SliceIndex, values_at
+from gaugeopt.centers.low_rank.slice_index import RowPrior, SliceIndex, values_at
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
@@ -167,10 +167,10 @@ class Chain:
         if (self.age > _OPENING_SWEEPS or self.recipe.robust) and not budget.exhausted:
             self._draw_noise()
 
-    def _draw_prior(self, mode: int) -> Prior:
+    def _draw_prior(self, mode: int) -> RowPrior:
         factor, random, rank = self.index.factor(self.rows, mode), self._random, self.rank
         if self.age < _OPENING_SWEEPS // 3:
-            return Prior.ridge(1 / self._variance, rank)
+            return RowPrior.ridge(1 / self._variance, rank)
         if self.recipe.correlated and mode not in self._ordered and self.age > _OPENING_SWEEPS:
             return self._draw_correlated_prior(factor)
         choices = _CORRELATIONS if mode in self._ordered else _CORRELATIONS[:1]
@@ -178,9 +178,9 @@ class Chain:
         gumbels = random.gumbel(size=(rank, len(choices)))
         gammas, normals = random.standard_gamma(shape, rank), random.standard_normal(rank)
         draw_prior(factor, choices, shape, self._rates, gumbels, gammas, normals, drawn)
-        return Prior(drawn[0], np.diag(drawn[1]), drawn[2])
+        return RowPrior(drawn[0], np.diag(drawn[1]), drawn[2])
 
-    def _draw_correlated_prior(self, factor: Floats) -> Prior:
+    def _draw_correlated_prior(self, factor: Floats) -> RowPrior:
         """A draw from the normal-Wishart posterior, by Bartlett's decomposition."""
         random, (length, rank) = self._random, factor.shape
         count = length + MEAN_PRIOR_SLICES
@@ -194,7 +194,7 @@ class Chain:
         root = lapack.dtrtrs(lower, bartlett, lower=1, trans=1)[0]
         shock = lapack.dtrtrs(bartlett, random.standard_normal(rank), lower=1, trans=1)[0]
         precision = np.ascontiguousarray(root @ root.T)
-        return Prior(mean + lower @ shock / np.sqrt(count), precision, np.zeros(rank))
+        return RowPrior(mean + lower @ shock / np.sqrt(count), precision, np.zeros(rank))
 
     def _draw_noise(self) -> None:
         cells, random = self.index.cells, self._random

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 
 # Alternating least squares starts near its target, and gains little after this many sweeps.

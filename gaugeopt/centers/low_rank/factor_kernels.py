@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 # Cells go to BLAS this many at a time: enough for its full speed, and within the cache.
 _CELL_BLOCK = 128

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank.slice_index import values_at
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cells import Cells
 
 # A step factorises a matrix with a row for each entry of the factors. At this size that takes

@@ -15,8 +15,8 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.scales import scale_at, slice_scales
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import mean_value, root_mean_square
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.blend import blend_weights
 from gaugeopt.centers.contract import Resources, Structure
 from gaugeopt.centers.low_rank.kriging import Knob, Kriging, Settings
 from gaugeopt.centers.scales import scale_at, slice_scales
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import Observations, rebuilt
 from gaugeopt.tensors.statistics import root_mean_square
 

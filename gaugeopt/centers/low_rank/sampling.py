@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Resources
 from gaugeopt.centers.low_rank.averages import DenseAverage, DrawAverage
 from gaugeopt.centers.low_rank.chain import SETTLED, Chain
 from gaugeopt.centers.low_rank.gauss_newton import affordable_ranks
 from gaugeopt.centers.low_rank.slice_index import sweep_work
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import Observations
 
 Average = DenseAverage | DrawAverage

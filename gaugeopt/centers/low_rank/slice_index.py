@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank.factor_kernels import evaluate, update_rows
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.cp import CPTensor
 
@@ -19,7 +19,7 @@ _CELLS_A_CALL = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class RowPrior:
     """A normal prior on one mode's rows. See ``update_rows`` for the three arrays."""
 
     mean: Floats
@@ -27,7 +27,7 @@ class Prior:
     correlation: Floats
 
     @classmethod
-    def ridge(cls, strength: float, rank: int) -> Prior:
+    def ridge(cls, strength: float, rank: int) -> RowPrior:
         return cls(np.zeros(rank), strength * np.eye(rank), np.zeros(rank))
 
 
@@ -51,7 +51,7 @@ class SliceIndex:
         mode: int,
         targets: Floats,
         root_weights: Floats,
-        prior: Prior,
+        prior: RowPrior,
         budget: Budget,
         random: np.random.Generator,
     ) -> None:

@@ -35,7 +35,7 @@ _RECIPES_FOR_FEW = (
 
 
 @dataclass(frozen=True)
-class Workload:
+class ChainPlan:
     """A chain of each of the ``recipes`` takes ``sweeps`` at ``rank``, or more while it is lost."""
 
     recipes: tuple[Recipe, ...]
@@ -48,17 +48,17 @@ class Workload:
         return len(self.recipes) * self.sweeps * each
 
 
-def quick_workload(structure: Structure, allowed: float = math.inf) -> Workload:
+def quick_workload(structure: Structure, allowed: float = math.inf) -> ChainPlan:
     rank = min(_QUICK_RANK, _useful_rank(structure))
     affordable = allowed / sweep_work(structure.shape, structure.observed, rank)
     sweeps = int(np.clip(affordable, _QUICK_SWEEPS // 2, _QUICK_SWEEPS))
-    return Workload((Recipe(opening_noise=0.3),), rank, sweeps)
+    return ChainPlan((Recipe(opening_noise=0.3),), rank, sweeps)
 
 
-def full_workload(structure: Structure, allowed: float = math.inf) -> Workload:
+def full_workload(structure: Structure, allowed: float = math.inf) -> ChainPlan:
     count, useful = structure.observed, _useful_rank(structure)
     if count < _SMALL_MATRIX and sum(length > 1 for length in structure.shape) == 2:
-        return Workload((_ROBUST,), min(useful, _SMALL_MATRIX_RANK), _FEWEST_SWEEPS)
+        return ChainPlan((_ROBUST,), min(useful, _SMALL_MATRIX_RANK), _FEWEST_SWEEPS)
     work = min(_WORK * (count / _CELLS) ** _GROWTH, _MOST_WORK, allowed)
     work = min(work, _MOST_WORK_ON_FEW) if count < _FEW_CELLS else work
     work *= min(1.0, count / (_CELLS_A_SLICE * sum(structure.shape)))
@@ -71,7 +71,7 @@ def full_workload(structure: Structure, allowed: float = math.inf) -> Workload:
 
     least = min(useful, _SMALL_MATRIX_RANK) if count < _FEW_CELLS else _RANKS[-1]
     rank = next(r for r in _RANKS if r <= least or (r <= useful and sweeps(r) >= wanted))
-    return Workload(
+    return ChainPlan(
         recipes, rank, int(np.clip(sweeps(rank), wanted, _MOST_SWEEPS)), min(1.0, allowed)
     )
 

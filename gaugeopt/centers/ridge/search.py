@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.ridge.factors import Factors, width_for
 from gaugeopt.centers.ridge.sweep import LEAST_NOISE, Training, pass_cost, solve_mode
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 
 _MEAN_SWEEPS, _REFIT_SWEEPS = 2, 2

@@ -7,7 +7,7 @@ triangle, row by row. With d unknowns, row d of a system is its right-hand side.
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import SHORT, load_short, multiply_add, splat_short, store
 
 # Sums have single precision, so this share of the diagonal is added to keep a system definite. It

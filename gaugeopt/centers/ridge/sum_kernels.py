@@ -7,7 +7,7 @@ the products of the other modes' rows, then the cell's residual.
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import (
     SHORT,
     load_short,

@@ -17,10 +17,10 @@ from gaugeopt.centers.ridge.factors import Factors, empty_table, padded, width_f
 from gaugeopt.centers.ridge.prior import Prior
 from gaugeopt.centers.ridge.solve_kernels import solve_slices
 from gaugeopt.centers.ridge.sum_kernels import slice_sums
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.lanes import SHORT
 from gaugeopt.tensors.observations import Observations
-from gaugeopt.tensors.passes.by_slice import SortedCells
+from gaugeopt.tensors.passes.by_slice import CellsBySlice
 from gaugeopt.tensors.passes.shards import Shards
 from gaugeopt.tensors.sorting import chunks
 
@@ -37,7 +37,7 @@ _NEEDLESS, _OF_ITS_COST, _FADED = 2e-3, 0.3, 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """``shards`` of one ``SortedCells`` a mode, of which the first ``groups`` groups are fitted.
+    """``shards`` of one ``CellsBySlice`` a mode, of which the first ``groups`` groups are fitted.
 
     Those hold ``count`` observations, with a total ``scatter`` round the means of repeated cells.
     """
@@ -152,7 +152,7 @@ def _ranges(length: int, unknowns: int) -> list[range]:
 
 
 def _sums(
-    shard: tuple[SortedCells, ...], threads: int, slices: range, step: _Step, *tables: Floats
+    shard: tuple[CellsBySlice, ...], threads: int, slices: range, step: _Step, *tables: Floats
 ) -> Floats:
     flat = [table.reshape(-1) for table in tables]
     own, size = flat.pop(step.mode), len(step.weights)

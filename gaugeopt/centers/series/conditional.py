@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import spttrf, spttrs
 
 from gaugeopt.arrays import Bools, Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.series.process import Process
+from gaugeopt.runtime.budget import Budget
 
 # The preconditioner matches the precision over this share of the frequencies, the lowest.
 _SLOW_SHARE = 0.01

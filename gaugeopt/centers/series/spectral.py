@@ -48,13 +48,13 @@ _LEAST_THREADED_POINTS = 500_000
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Schedule:
     rounds: int
     draw_steps: int
     step_cost: float
 
     @classmethod
-    def of(cls, count: int, length: int, work: float = math.inf) -> _Plan:
+    def of(cls, count: int, length: int, work: float = math.inf) -> _Schedule:
         """The effort that ``count`` series of ``length`` points deserve, within ``work``."""
         points = count * length
         step_cost = points * (_POINT_SECONDS + _PAIR_SECONDS * related(count, length // 2 + 1))
@@ -96,7 +96,7 @@ class JointSeries(Center):
         if time is None or not structure.dense or structure.shape[time] < _LEAST_STEPS:
             return math.inf
         count = math.prod(structure.shape) // structure.shape[time]
-        return _Plan.of(count, EvenGrid.under(structure.positions(time)).length).cost
+        return _Schedule.of(count, EvenGrid.under(structure.positions(time)).length).cost
 
     def fit(
         self,
@@ -144,7 +144,7 @@ def _complete(
 ) -> Process:
     """Learn the process behind ``series``, and put its mean in their gaps."""
     missing, budget, random = np.isnan(series), resources.budget, resources.random
-    plan = _Plan.of(len(series), series.shape[1], resources.work)
+    plan = _Schedule.of(len(series), series.shape[1], resources.work)
     observed = 1 - float(missing.mean())
     process = average = start.process if start else Process.first_guess(series)
     series[missing] = start.series[missing] if start else 0.0

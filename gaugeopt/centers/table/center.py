@@ -16,10 +16,10 @@ from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.centers.table.clusters import Average, split
 from gaugeopt.centers.table.covariance import Shrinkage, choose_covariance, fit_covariance
 from gaugeopt.centers.table.forest import grow_forests
-from gaugeopt.centers.table.layout import Layout, layout_of
+from gaugeopt.centers.table.layout import Flattening, layout_of
 from gaugeopt.centers.table.mixture import Mixture
-from gaugeopt.centers.table.workload import Plan, Workload
-from gaugeopt.parallel import parallel_map
+from gaugeopt.centers.table.workload import Plan, TableCosts
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import Observations
 
 # Past this much work a larger sample of rows gains little. A large table is worth more.
@@ -45,7 +45,7 @@ class TableEstimate(Estimate):
     """A filled table, the ``model`` that fills other rows too, and its ``shrinkage``."""
 
     def __init__(
-        self, layout: Layout, filled: Floats, model: RowModel, shrinkage: Shrinkage
+        self, layout: Flattening, filled: Floats, model: RowModel, shrinkage: Shrinkage
     ) -> None:
         super().__init__(layout.tensor(filled))
         self.model, self.shrinkage = model, shrinkage
@@ -103,7 +103,7 @@ class TableCenter(Center):
         model = self._learn(whole, sample, plan, resources)
         return TableEstimate(layout, fill_rows(model, table, resources.threads), model, shrinkage)
 
-    def _plan(self, workload: Workload, work: float, final: bool) -> Plan:
+    def _plan(self, workload: TableCosts, work: float, final: bool) -> Plan:
         work = min(work, _ample_work(workload))
         plan = workload.plan(self.mixtures, self.trees, work)
         # On a fold an ensemble need only show its worth. The final one errs less if it is larger.
@@ -156,13 +156,13 @@ def _average(
     )
 
 
-def _workload(structure: Structure, layout: Layout) -> Workload:
+def _workload(structure: Structure, layout: Flattening) -> TableCosts:
     # A fold, and the probe of the shrinkage, each hide about a tenth more.
     seen = 0.85 * structure.observed / math.prod(structure.shape)
-    return Workload(layout.rows, layout.columns, seen, layout.groups)
+    return TableCosts(layout.rows, layout.columns, seen, layout.groups)
 
 
-def _ample_work(workload: Workload) -> float:
+def _ample_work(workload: TableCosts) -> float:
     return _AMPLE_WORK + _AMPLE_WORK_A_CELL * workload.rows * workload.columns
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.table.mixture import Mixture
+from gaugeopt.runtime.budget import Budget
 
 # EM stops early: an average of rough mixtures is better than a converged one of the same cost.
 STEPS = 4

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
 from gaugeopt.centers.table.mixture import Mixture, independent
+from gaugeopt.runtime.budget import Budget
 
 # The pull of the diagonal is eased level by level, each starting from the last. That also takes
 # EM through its slow stretch on collinear columns. The last level keeps the covariance invertible.

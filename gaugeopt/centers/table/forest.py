@@ -11,7 +11,7 @@ from gaugeopt.arrays import Floats, Ints
 from gaugeopt.centers.contract import Resources
 from gaugeopt.centers.table.clusters import Average
 from gaugeopt.centers.table.forest_kernels import descend, grow
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 
 _LEAF_ROWS = 2
 # The share of the columns that a node tries to cut, and the most. Trying more makes trees alike.

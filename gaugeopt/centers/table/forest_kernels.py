@@ -8,7 +8,7 @@ first nodes are the roots.
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 # Knuth's linear congruential generator. Its high bits are the good ones.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)

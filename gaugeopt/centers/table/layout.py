@@ -12,7 +12,7 @@ from gaugeopt.tensors.observations import Observations
 
 
 @dataclass(frozen=True)
-class Layout:
+class Flattening:
     """The modes ``across`` are flattened into columns, and all others into rows."""
 
     shape: tuple[int, ...]
@@ -45,7 +45,7 @@ class Layout:
         return DenseTensor(np.ascontiguousarray(array.transpose(np.argsort(self._order))))
 
 
-def layout_of(structure: Structure, by_slice: bool) -> Layout | None:
+def layout_of(structure: Structure, by_slice: bool) -> Flattening | None:
     """The table that a centre works on, or None if there is none.
 
     The usual table has a column for each variable, or for each slice of the shortest mode. The
@@ -54,8 +54,10 @@ def layout_of(structure: Structure, by_slice: bool) -> Layout | None:
     """
     shape = structure.shape
     modes = sorted(range(len(shape)), key=lambda mode: (shape[mode] == 1, shape[mode], -mode))
-    usual = Layout(shape, (modes[0] if structure.variables is None else structure.variables,))
-    slices = Layout(shape, tuple(mode for mode in range(len(shape)) if mode != np.argmax(shape)))
+    usual = Flattening(shape, (modes[0] if structure.variables is None else structure.variables,))
+    slices = Flattening(
+        shape, tuple(mode for mode in range(len(shape)) if mode != np.argmax(shape))
+    )
     layout = slices if by_slice else usual
     if not structure.dense or (
         by_slice and (slices.columns == usual.columns or slices.columns > slices.rows)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 
 # A component with a smaller share of a row learns nothing from it, which spares most of the work.
 LEAST_SHARE = 1e-2

@@ -27,7 +27,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Workload:
+class TableCosts:
     """A table in which the share ``seen`` of the cells has a value. Costs are seconds of a core."""
 
     rows: int

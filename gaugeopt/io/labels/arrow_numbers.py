@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from gaugeopt.arrays import Floats
 from gaugeopt.io.labels.numbers import USUAL_GAPS, find_decimal, is_gap
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.tensors.lookahead import map_ahead
+from gaugeopt.runtime.lookahead import map_ahead
 from gaugeopt.tensors.sorting import BLOCK, chunks
 
 _TOP_ROWS = 200

@@ -49,7 +49,7 @@ _MOST_COLUMNS, _GLIMPSE = 40, 50
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class DatePart:
     """A column whose ``distinct`` cells, which ``codes`` point to, stand for ``numbers``."""
 
     column: int
@@ -67,7 +67,7 @@ class Part:
 class SplitDate:
     """``moments`` has NaT where a row lacks a part, or names a day such as 30 February."""
 
-    parts: dict[str, Part]
+    parts: dict[str, DatePart]
     moments: pd.Series
 
     @property
@@ -111,7 +111,7 @@ def find_split_date(
     names: Sequence[str], columns: Sequence[Any], date_order: str | None = None
 ) -> SplitDate | None:
     """The fullest date that the columns spell out, if they spell out any."""
-    parts: dict[str, Part] = {}
+    parts: dict[str, DatePart] = {}
     for k, (name, column) in enumerate(zip(names[:_MOST_COLUMNS], columns, strict=False)):
         plain = re.sub(r"[\s.-]+", "_", re.sub(r"\s*[(\[].*", "", name))
         kinds = [kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(plain)]
@@ -130,10 +130,10 @@ def find_split_date(
     return None
 
 
-def _unnamed_parts(columns: Sequence[Any], named: dict[str, Part]) -> dict[str, Part]:
+def _unnamed_parts(columns: Sequence[Any], named: dict[str, DatePart]) -> dict[str, DatePart]:
     """In any language, years beside months beside 28 to 31 days are a date. Hours may follow."""
 
-    def at(kind: str, k: int, fewest: int) -> Part | None:
+    def at(kind: str, k: int, fewest: int) -> DatePart | None:
         part = _as_part(kind, k, "", columns[k], None) if 0 <= k < len(columns) else None
         return part if part and len(part.numbers) >= fewest else None
 
@@ -147,7 +147,7 @@ def _unnamed_parts(columns: Sequence[Any], named: dict[str, Part]) -> dict[str, 
     return {}
 
 
-def _as_part(kind: str, number: int, name: str, column: Any, order: str | None) -> Part | None:
+def _as_part(kind: str, number: int, name: str, column: Any, order: str | None) -> DatePart | None:
     column = getattr(column, "array", column)
     for cells in (column[:_GLIMPSE], column):
         try:
@@ -162,7 +162,7 @@ def _as_part(kind: str, number: int, name: str, column: Any, order: str | None) 
     assert read is not None
     numbers = np.full(len(distinct), np.nan)
     numbers[filled] = read[0]
-    return Part(number, codes, distinct, numbers, read[1])
+    return DatePart(number, codes, distinct, numbers, read[1])
 
 
 def _read(

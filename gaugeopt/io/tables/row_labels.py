@@ -16,7 +16,7 @@ from gaugeopt.io.labels.numbers import parse_values
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.table import FEW_ROWS, JOINED, Table
-from gaugeopt.tensors.lookahead import map_ahead
+from gaugeopt.runtime.lookahead import map_ahead
 from gaugeopt.tensors.sorting import BLOCK, chunks
 
 

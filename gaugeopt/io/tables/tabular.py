@@ -20,7 +20,7 @@ from gaugeopt.io.tables.absent_rows import absent_rows_note, with_missing_steps
 from gaugeopt.io.tables.layout import without_row_numbers
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.roles.columns import choose_columns
-from gaugeopt.io.tables.roles.keys import Survey
+from gaugeopt.io.tables.roles.keys import ColumnFacts
 from gaugeopt.io.tables.row_labels import RowLabels, read_headings, read_row_labels
 from gaugeopt.io.tables.table import JOINED, Table, take
 from gaugeopt.io.tables.totals import without_totals
@@ -92,7 +92,11 @@ def _as_series(rows: RowLabels, settings: ReadSettings) -> RowLabels:
 
 
 def _columns(
-    survey: Survey, roles: Roles, date: SplitDate | None, whole: Table, units: Sequence[Unit | None]
+    survey: ColumnFacts,
+    roles: Roles,
+    date: SplitDate | None,
+    whole: Table,
+    units: Sequence[Unit | None],
 ) -> tuple[tuple[Column, ...], list[str]]:
     """All columns of the whole table with their roles, and notes on those left out of the fit."""
     table = survey.table

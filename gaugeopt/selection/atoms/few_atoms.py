@@ -6,7 +6,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.ball import Ball
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import Candidate, Middle, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.validation.holdout import Holdout

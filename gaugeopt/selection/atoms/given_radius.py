@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gaugeopt.ball.result import Result, Status
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import Middle, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.model import GaugeModel

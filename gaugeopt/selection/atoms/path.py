@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from gaugeopt.ball.ball import Ball
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import Candidate, Middle, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.model import GaugeModel

@@ -12,8 +12,8 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.ball import Ball
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
-from gaugeopt.budget import Budget
 from gaugeopt.centers.scales import slice_scales
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.units import with_values
 from gaugeopt.selection.validation.holdout import joined

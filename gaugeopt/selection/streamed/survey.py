@@ -17,7 +17,7 @@ from gaugeopt.selection.survey.ranges import find_limits
 from gaugeopt.selection.survey.variables import mode_of_variables
 from gaugeopt.selection.units import PLAIN, Units, variable_of, with_values
 from gaugeopt.tensors.observations import Observations
-from gaugeopt.tensors.passes.by_slice import SortedCells, sorted_by_slice
+from gaugeopt.tensors.passes.by_slice import CellsBySlice, sorted_by_slice
 from gaugeopt.tensors.passes.rows import Draw, Rows, gathered
 from gaugeopt.tensors.passes.shards import Shards
 from gaugeopt.tensors.passes.summaries import Extent, extreme_rows, slice_moments
@@ -127,7 +127,7 @@ def _scatter(rows: Rows, _threads: int, units: Units) -> float:
     return float(np.sum((np.sqrt(rows.scatter[repeated]) / scales) ** 2))
 
 
-def _sorted(rows: Rows, threads: int, units: Units, draw: Draw) -> tuple[SortedCells, ...]:
+def _sorted(rows: Rows, threads: int, units: Units, draw: Draw) -> tuple[CellsBySlice, ...]:
     targets = np.empty(len(rows.values), np.float32)
     for part in chunks(len(targets)):
         at = 0 if units.mode is None else rows.indices[part, units.mode]

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds import certificate, semidefinite
 from gaugeopt.separation.bounds.unfolding import DENSE_SECONDS, MAX_ENTRIES, Size
 from gaugeopt.tensors.atoms import AtomFamily

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds import cauchy_schwarz, l1, semidefinite, spectral
 from gaugeopt.separation.bounds.contract import Bound
 from gaugeopt.tensors.atoms import AtomFamily

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds import certificate
 from gaugeopt.separation.bounds.unfolding import (
     MAX_ENTRIES,

@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from gaugeopt.backends import Backend, Problem, registry
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.reduction import Reduction, reduce, unreduced
 from gaugeopt.separation.exact.workload import HOPELESS_SECONDS, Workload
 
@@ -23,7 +23,7 @@ _TRIAL_SHARE = 0.5  # of the time left, for branch and bound where it may come t
 _MAX_TRIAL_SECONDS = 3600.0  # where there is no time limit to take a share of
 
 
-class Choice:
+class BackendChooser:
     """The workloads for one problem. Each is worked out when first needed."""
 
     def __init__(self, backend: str | Backend, whole: Problem, formulation: str) -> None:

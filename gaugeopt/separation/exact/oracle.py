@@ -11,10 +11,10 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, registry
-from gaugeopt.budget import Budget
 from gaugeopt.errors import InputError
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.l1 import l1_bound
-from gaugeopt.separation.exact.choice import Choice, check_backend
+from gaugeopt.separation.exact.choice import BackendChooser, check_backend
 from gaugeopt.separation.exact.reduction import Part
 from gaugeopt.separation.exact.workers import SHARING_BACKENDS, worker_slots
 from gaugeopt.separation.exact.workload import Workload
@@ -67,7 +67,7 @@ class ExactOracle:
             seed=int(seed) % 2**31,
             options=dict(solver_options or {}),
         )
-        self._choice = Choice(backend, self._whole, formulation)
+        self._choice = BackendChooser(backend, self._whole, formulation)
         self._last_used: Workload | None = None
 
     @property

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.budget import Budget
 from gaugeopt.errors import BackendError
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, Maximum
 from gaugeopt.separation.search.local import Effort, LocalSearch
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Self, TypeVar
 
 from gaugeopt.backends import BackendError, Problem, registry
-from gaugeopt.child_process import ChildDied, ChildProcess
+from gaugeopt.runtime.child_process import ChildDied, ChildProcess
 from gaugeopt.separation.mip.products import Products
 from gaugeopt.separation.mip.solver_problem import Request, Response, SolverAdapter
 

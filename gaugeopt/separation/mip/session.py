@@ -10,7 +10,7 @@ from functools import partial
 
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, registry
 from gaugeopt.backends.options import is_secret
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.mip.child_adapter import ChildAdapter
 from gaugeopt.separation.mip.products import Products
 from gaugeopt.separation.mip.solver_problem import Request, Response, SolverAdapter

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 
 _Result = TypeVar("_Result")
 

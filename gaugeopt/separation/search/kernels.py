@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.parallel import inlined, kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import LANES, as_float32, at_least, load, splat, store, where
 
 # Heat drowns fine differences, so hot passes add 16-bit integers, at twice the speed of floats.

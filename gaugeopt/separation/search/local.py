@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints, Words
-from gaugeopt.budget import Budget
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.separation.search import kernels
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells

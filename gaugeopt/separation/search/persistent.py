@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search.local import Effort, LocalSearch
 
 # No one range of temperatures suits all: the first is for random costs, the last for near ties.

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.passes import kernels
 from gaugeopt.tensors.passes.rows import BLOCK, Rows
 
@@ -18,7 +18,7 @@ Summing = Callable[[Ints, Floats, Ints, int, Floats], None]
 
 
 @dataclass(frozen=True, eq=False)
-class SortedCells:
+class CellsBySlice:
     """Group ``g`` has ``records[starts[g, i]:starts[g, i + 1]]`` in slice ``i`` of one mode.
 
     A record is 32-bit words: the cell's slices in the other modes, its value as a float, and the
@@ -29,7 +29,7 @@ class SortedCells:
     records: Ints
 
     @classmethod
-    def of(cls, rows: Rows, mode: int, values: Floats, groups: Ints) -> SortedCells:
+    def of(cls, rows: Rows, mode: int, values: Floats, groups: Ints) -> CellsBySlice:
         sizes = np.zeros((2, rows.shape[mode] + 1), np.int64)
         kernels.count_by_slice(rows.indices, mode, groups, sizes)
         starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
@@ -68,7 +68,7 @@ class SortedCells:
 
 def sorted_by_slice(
     rows: Rows, threads: int, values: Floats, held_out: Ints
-) -> tuple[SortedCells, ...]:
+) -> tuple[CellsBySlice, ...]:
     """One copy for each mode, with other ``values`` (float32). ``held_out`` is 0 or 1 (uint8)."""
     modes = range(len(rows.shape))
-    return tuple(parallel_map(lambda k: SortedCells.of(rows, k, values, held_out), modes, threads))
+    return tuple(parallel_map(lambda k: CellsBySlice.of(rows, k, values, held_out), modes, threads))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import kernel
+from gaugeopt.runtime.parallel import kernel
 from gaugeopt.tensors.lanes import prefetch
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.observations import Observations, merged
 from gaugeopt.tensors.passes import kernels

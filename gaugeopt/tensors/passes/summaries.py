@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.passes import kernels
 from gaugeopt.tensors.passes.rows import Draw, Rows

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank.compression import from_draws
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from tests.samples import noisy, random_cp
 

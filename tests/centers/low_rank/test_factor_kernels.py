@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 from scipy.optimize import nnls
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank import slice_index
 from gaugeopt.centers.low_rank.factor_kernels import MEAN_PRIOR_SLICES, draw_prior
-from gaugeopt.centers.low_rank.slice_index import Prior, SliceIndex, values_at
+from gaugeopt.centers.low_rank.slice_index import RowPrior, SliceIndex, values_at
+from gaugeopt.runtime.budget import Budget
 from tests.samples import observed, random_cp, with_gaps
 
 RANK = 3
@@ -57,7 +57,7 @@ def test_a_row_is_drawn_from_its_normal_posterior(shape, mode, monkeypatch):
     cells, rows, targets, roots = problem(shape)
     mean, shock, precision = np.array([1.0, -2, 0.5]), np.array([0.3, 1, -1]), np.eye(RANK) + 0.4
     drawn, index = rows.copy(), SliceIndex(cells)
-    prior = Prior(mean, precision, np.zeros(RANK))
+    prior = RowPrior(mean, precision, np.zeros(RANK))
     index.update(drawn, mode, targets, roots, prior, Budget(), Shocks(shock))
     for number, row in enumerate(index.factor(drawn, mode)):
         lines, wanted = regression(cells, rows, targets, roots, mode, number)
@@ -68,7 +68,7 @@ def test_a_row_is_drawn_from_its_normal_posterior(shape, mode, monkeypatch):
 
 def test_neighbours_pull_as_an_autoregressive_prior_does():
     cells, rows, targets, roots = problem((6, 5))
-    prior = Prior(np.array([1.0, -2, 0.5]), np.diag([1.0, 2, 3]), np.array([0.0, 0.5, 0.8]))
+    prior = RowPrior(np.array([1.0, -2, 0.5]), np.diag([1.0, 2, 3]), np.array([0.0, 0.5, 0.8]))
     joint = np.zeros((6, RANK, 6, RANK))
     for a in range(RANK):
         covariance = autoregressive_covariance(6, prior.correlation[a])
@@ -89,7 +89,7 @@ def test_nonnegative_rows_reach_nonnegative_least_squares():
     cells, rows, targets, roots = problem((4, 6, 5), positive=True)
     index = SliceIndex(cells, nonnegative=True)
     for _ in range(300):
-        index.update(rows, 0, targets, roots, Prior.ridge(1e-12, RANK), Budget(), Shocks(0.0))
+        index.update(rows, 0, targets, roots, RowPrior.ridge(1e-12, RANK), Budget(), Shocks(0.0))
     expected = [nnls(*regression(cells, rows, targets, roots, 0, k))[0] for k in range(4)]
     assert rows[:4] == pytest.approx(np.array(expected), abs=1e-6)
     assert (rows[:4] == 0).any()

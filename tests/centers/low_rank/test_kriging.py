@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.low_rank import kriging
 from gaugeopt.centers.low_rank.kriging_search import tune_kriging
+from gaugeopt.runtime.budget import Budget
 from tests.samples import (
     context_of,
     error_in_gaps,

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Resources, Structure
 from gaugeopt.centers.ridge.center import Ridge
+from gaugeopt.runtime.budget import Budget
 from tests.planted import planted
 
 

@@ -7,7 +7,7 @@ from gaugeopt.centers.ridge.solve_kernels import solve_slices
 from gaugeopt.centers.ridge.sum_kernels import slice_sums
 from gaugeopt.centers.ridge.sweep import sums_a_slice
 from gaugeopt.tensors.observations import Observations
-from gaugeopt.tensors.passes.by_slice import SortedCells
+from gaugeopt.tensors.passes.by_slice import CellsBySlice
 from gaugeopt.tensors.passes.rows import Rows
 
 
@@ -21,7 +21,7 @@ def test_sums_agree_with_numpy(shape, size):
     for table in tables:
         table[:, :, :size] = random.random((len(table), 2, size))
     weights, values = random.random(size), cells.values.astype(np.float32)
-    layout = SortedCells.of(Rows.of(cells), 0, values, np.zeros(len(values), np.uint8))
+    layout = CellsBySlice.of(Rows.of(cells), 0, values, np.zeros(len(values), np.uint8))
     own, *others = (table.reshape(-1) for table in tables)
     sums = np.zeros((5, sums_a_slice(size)), np.float32)
     slice_sums(

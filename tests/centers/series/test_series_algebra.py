@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.series.conditional import Conditional
 from gaugeopt.centers.series.kalman import TrendModels
 from gaugeopt.centers.series.process import Process
+from gaugeopt.runtime.budget import Budget
 
 
 def learned(count, length):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Resources, Structure
 from gaugeopt.centers.series.spectral import JointSeries
 from gaugeopt.centers.series.trend import LocalTrend
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 
 BOTH = pytest.mark.parametrize("center", [JointSeries(), LocalTrend()], ids=lambda c: c.name)

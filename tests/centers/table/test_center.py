@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
 from gaugeopt.centers.contract import Resources, Structure
 from gaugeopt.centers.table.center import ROW_CENTERS, Clusters, Covariance, Forests
 from gaugeopt.centers.table.layout import layout_of
-from gaugeopt.centers.table.workload import Workload
+from gaugeopt.centers.table.workload import TableCosts
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 
 each_center = pytest.mark.parametrize("center", ROW_CENTERS, ids=lambda center: center.noun)
@@ -88,7 +88,7 @@ def test_a_model_of_a_sample_fills_every_row_on_its_own(center):
 
 @pytest.mark.parametrize("work", [2.0, 5.0, 20.0])
 def test_a_plan_uses_most_of_its_work_and_no_more(work):
-    workload = Workload(rows=100_000, columns=20, seen=0.8)
+    workload = TableCosts(rows=100_000, columns=20, seen=0.8)
     assert work / 2 < workload.cost(workload.plan(2, 24, work)) <= work
 
 

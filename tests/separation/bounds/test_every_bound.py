@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds import unfolding
 from gaugeopt.separation.bounds.l1 import l1_bound
 from gaugeopt.separation.bounds.least import BOUNDS, least_bound

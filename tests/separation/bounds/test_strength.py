@@ -8,7 +8,7 @@ from scipy.linalg import hadamard
 from scipy.sparse import csr_array
 
 import gaugeopt
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds import cauchy_schwarz, certificate, l1, semidefinite, spectral
 from gaugeopt.separation.bounds.least import least_bound
 from gaugeopt.separation.exact.oracle import ExactOracle

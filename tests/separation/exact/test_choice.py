@@ -5,7 +5,7 @@ import pytest
 import gaugeopt
 from gaugeopt.backends import Reason
 from gaugeopt.bench.instances import paper_instance
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt_branch import effort

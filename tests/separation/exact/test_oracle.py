@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from gaugeopt.backends import BackendError, Reason, Solution
-from gaugeopt.budget import Budget
 from gaugeopt.errors import InputError
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
 from gaugeopt.separation.mip.solver_problem import LARGEST_COST
 from gaugeopt.tensors.atoms import AtomFamily

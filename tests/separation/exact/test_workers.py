@@ -14,8 +14,8 @@ from distributed import Future
 import gaugeopt
 from gaugeopt.backends import Reason
 from gaugeopt.bench.instances import paper_instance
-from gaugeopt.budget import Budget
-from gaugeopt.scheduler import connect, local_cluster
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.scheduler import connect, local_cluster
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.exact.workers import Workers, sharing_proofs
 from gaugeopt_enumerate import proof

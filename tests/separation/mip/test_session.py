@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from gaugeopt.backends import BackendError, Reason
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.mip import session
 from tests.exact_support import SIGNED, Altered, optimum, random_problem
@@ -20,7 +20,7 @@ print("still in the buffer")
 """
 CTRL_C = """
 import os, signal, threading
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from tests.exact_support import SIGNED, random_problem
 

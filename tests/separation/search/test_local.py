@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search import kernels
 from gaugeopt.separation.search.local import Effort, LocalSearch
 from gaugeopt.tensors.atoms import AtomFamily

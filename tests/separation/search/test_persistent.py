@@ -1,6 +1,6 @@
 import numpy as np
 
-from gaugeopt.budget import Budget
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.search import persistent
 from gaugeopt.separation.search.local import LocalSearch

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.tensors.lookahead import map_ahead
+from gaugeopt.runtime.lookahead import map_ahead
 
 _BLOCK_BYTES = 1 << 21  # what is made of a block then stays in the cache
 # Whole numbers below this are coded through a table, which is several times quicker than hashing.

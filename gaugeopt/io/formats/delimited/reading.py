@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
-from gaugeopt.io.files.memory import check_memory
 from gaugeopt.io.files.text import Text
 from gaugeopt.io.formats.delimited.formulas import unguard
 from gaugeopt.io.labels.modes import Spelling, tidy_text
@@ -22,6 +21,7 @@ from gaugeopt.io.original import Dialect, Original
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.grid import Grid
 from gaugeopt.io.tables.table import looks_numeric
+from gaugeopt.runtime.resources import available_bytes
 
 # In order of preference: a file that splits at semicolons has its commas inside numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -113,10 +113,13 @@ def _find_delimiter(head: list[str]) -> str:
 
 def _parse(data: bytes, delimiter: str, width: int) -> Any:
     lines = data.count(b"\n") + 1
-    check_memory(
-        _BYTES_A_BYTE * len(data) + _BYTES_A_FIELD * width * lines,
-        f"It has {lines:,} lines of up to {width:,} fields; Parquet or .tns would take less",
-    )
+    needed = _BYTES_A_BYTE * len(data) + _BYTES_A_FIELD * width * lines
+    if needed > (usable := available_bytes()):  # the compiled parser would crash rather than say so
+        raise InputError(
+            f"reading it takes about {needed / 1e9:.1f} GB of memory, and this process may use "
+            f"{usable / 1e9:.1f} GB. It has {lines:,} lines of up to {width:,} fields; Parquet or "
+            ".tns would take less"
+        )
     # A first line of full width keeps pandas from judging the width by a title. It has one field
     # to spare, since pandas 2 silently cuts a line that is too long if it opens a chunk.
     ruler = delimiter.join("x" * (width + 1)).encode() + b"\n"

@@ -15,7 +15,7 @@ from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.named_arrays import read_mask
 from gaugeopt.io.formats.netcdf.missing_steps import with_missing_steps
 from gaugeopt.io.formats.netcdf.variables import (
-    Stored,
+    StoredNetcdf,
     all_variables,
     as_stored,
     attributes_of,
@@ -55,7 +55,7 @@ def _read(content: bytes, settings: ReadSettings) -> Dataset:
     if len({array.name for array in arrays}) < len(arrays):
         arrays = [array.rename(name) for array, name in zip(arrays, names, strict=True)]
     dataset = from_arrays(arrays, attributes, settings, mask)
-    original = Original("netcdf", contents=Stored(content, tuple(names)))
+    original = Original("netcdf", contents=StoredNetcdf(content, tuple(names)))
     return replace(dataset, source="NetCDF", notes=(*notes, *dataset.notes), original=original)
 
 

@@ -18,7 +18,7 @@ _TIME_ENCODING = ("units", "calendar")
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredNetcdf:
     """A file's ``content``, and the paths of the variables that are being filled."""
 
     content: bytes

@@ -16,7 +16,7 @@ from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.named_arrays import plain
 from gaugeopt.io.formats.netcdf.variables import (
-    Stored,
+    StoredNetcdf,
     all_variables,
     as_stored,
     open_netcdf,
@@ -35,7 +35,7 @@ def check_netcdf(completion: Completion) -> None:
 
 def write_netcdf(stream: Stream, completion: Completion) -> None:
     with scratch_file() as path:
-        if isinstance(stored := completion.original.contents, Stored):
+        if isinstance(stored := completion.original.contents, StoredNetcdf):
             path.write_bytes(stored.content)
             _fill(path, stored.names, completion)
         else:

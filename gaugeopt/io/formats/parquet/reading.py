@@ -25,7 +25,7 @@ is_parquet = starts_with(b"PAR1\x15")
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredParquet:
     """The file's schema, and for each column of the table its position in that.
 
     A range of numbers as the index has none, since it is only described in the metadata.
@@ -129,7 +129,9 @@ def _from_arrow(tables: list[Any], settings: ReadSettings, kind: str) -> Dataset
     count = sum(column.number is not None for column in dataset.original.listing.columns)
     index = [schema.names.index(n) if n in schema.names else None for n in _index_fields(schema)]
     positions = (*(index or [None]), *_column_positions(schema))[-count:]
-    return replace(dataset, original=replace(dataset.original, contents=Stored(schema, positions)))
+    return replace(
+        dataset, original=replace(dataset.original, contents=StoredParquet(schema, positions))
+    )
 
 
 def read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -> Table:

@@ -10,7 +10,7 @@ import pandas as pd
 from gaugeopt.io.dataset import listed
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.io.formats.parquet.reading import Stored
+from gaugeopt.io.formats.parquet.reading import StoredParquet
 from gaugeopt.io.original import Column
 from gaugeopt.io.tables.filled import FilledTable, Numbers, typed_values
 
@@ -22,7 +22,7 @@ def write_parquet(stream: Stream, completion: Completion) -> None:
 
     table, stored = FilledTable(completion), completion.original.contents
     types = [None if column.value is None else table.value_type(column) for column in table.columns]
-    if is_own := isinstance(stored, Stored):
+    if is_own := isinstance(stored, StoredParquet):
         fields = _own_fields(table, types, stored)
     else:
         fields = {k: _new_field(table, k, types[k]) for k in range(len(types))}
@@ -38,7 +38,7 @@ def write_parquet(stream: Stream, completion: Completion) -> None:
             writer.write_table(block if is_own or not aside.any() else block.filter(~aside))
 
 
-def _own_fields(table: FilledTable, types: list[Any], stored: Stored) -> dict[int, Any]:
+def _own_fields(table: FilledTable, types: list[Any], stored: StoredParquet) -> dict[int, Any]:
     """By the number of the column. A new one follows that before it."""
     fields, places, place = {}, {}, -1
     for k, column in enumerate(table.columns):

@@ -11,7 +11,7 @@ from gaugeopt.io.labels.date_parts import is_part_name
 from gaugeopt.io.labels.months import month_number
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.layout import VALUE_NAME, is_wide, row_labels
-from gaugeopt.io.tables.roles.keys import Survey
+from gaugeopt.io.tables.roles.keys import ColumnFacts
 from gaugeopt.io.tables.roles.long import guess_labels, guess_value, several_measures
 from gaugeopt.io.tables.roles.wide import (
     DENSE,
@@ -42,7 +42,7 @@ class Roles:
 
 
 def assign_roles(
-    survey: Survey, labels: Columns | None, values: Columns | None, settings: ReadSettings
+    survey: ColumnFacts, labels: Columns | None, values: Columns | None, settings: ReadSettings
 ) -> Roles:
     """``labels`` and ``values`` are the columns that the user named."""
     if values is not None and len(values) > 1 and settings.layout == "long":
@@ -66,7 +66,7 @@ def assign_roles(
 
 
 def _evident_roles(
-    survey: Survey, values: Columns | None, settings: ReadSettings
+    survey: ColumnFacts, values: Columns | None, settings: ReadSettings
 ) -> tuple[Columns, Columns] | None:
     """Where times run across or down, or some columns tell the rows apart by design."""
     table, profiles = survey.table, survey.profiles
@@ -108,7 +108,7 @@ def _evident_roles(
 
 
 def _likely_roles(
-    survey: Survey, labels: Columns | None, values: Columns | None, settings: ReadSettings
+    survey: ColumnFacts, labels: Columns | None, values: Columns | None, settings: ReadSettings
 ) -> tuple[Columns, Columns]:
     """From what each column looks like by itself."""
     table, profiles = survey.table, survey.profiles
@@ -131,7 +131,7 @@ def _likely_roles(
     return guess_labels(survey, values[0], settings) if labels is None else labels, values
 
 
-def _measures(survey: Survey, key: Columns, named: Sequence[int], single: bool) -> Columns:
+def _measures(survey: ColumnFacts, key: Columns, named: Sequence[int], single: bool) -> Columns:
     profiles = survey.profiles
     found = [
         k for k in other_numbers(survey, key) if k in named or not is_description(survey, k, key)
@@ -156,7 +156,7 @@ def _measures(survey: Survey, key: Columns, named: Sequence[int], single: bool) 
     return tuple(found if len(filled) > 1 else filled)
 
 
-def _may_be_mode(survey: Survey, k: int, time: int) -> bool:
+def _may_be_mode(survey: ColumnFacts, k: int, time: int) -> bool:
     name, profile = survey.table.names[k], survey.profiles[k]
     if k == time or not survey.is_full(k) or survey.names_rows(k) or survey.coded(k).length < 2:
         return False

@@ -12,11 +12,13 @@ from gaugeopt.io.dataset import find_names, listed
 from gaugeopt.io.labels.date_parts import SplitDate, find_split_date
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles, assign_roles
-from gaugeopt.io.tables.roles.keys import Survey
+from gaugeopt.io.tables.roles.keys import ColumnFacts
 from gaugeopt.io.tables.table import JOINED, Table
 
 
-def choose_columns(table: Table, settings: ReadSettings) -> tuple[Survey, Roles, SplitDate | None]:
+def choose_columns(
+    table: Table, settings: ReadSettings
+) -> tuple[ColumnFacts, Roles, SplitDate | None]:
     """The survey is of the table to read, and the date's parts are columns of the whole table."""
     labels, values = (_named(table, option, settings) for option in ("modes", "value"))
     date = None
@@ -29,7 +31,7 @@ def choose_columns(table: Table, settings: ReadSettings) -> tuple[Survey, Roles,
     ):
         joined = _with_date(table, date)
         moved = values and tuple(joined.origins.index(table.origins[k]) for k in values)
-        survey = Survey(joined, settings)
+        survey = ColumnFacts(joined, settings)
         if any(profile.numeric for profile in survey.profiles):
             roles = assign_roles(survey, None, moved, settings)
             if roles.wide or not _stays_apart(date, settings):
@@ -38,12 +40,12 @@ def choose_columns(table: Table, settings: ReadSettings) -> tuple[Survey, Roles,
                     for kind, part in date.parts.items()
                 }
                 return survey, roles, replace(date, parts=parts)
-    survey = Survey(table, settings)
+    survey = ColumnFacts(table, settings)
     roles = assign_roles(survey, labels, values, settings)
     return survey, roles if labels else _with_constant_labels(survey, roles, settings), None
 
 
-def _with_constant_labels(survey: Survey, roles: Roles, settings: ReadSettings) -> Roles:
+def _with_constant_labels(survey: ColumnFacts, roles: Roles, settings: ReadSettings) -> Roles:
     """A part of a plain long table has the modes of the whole, even those with one label left."""
     if roles.wide or len(roles.labels) < (1 if settings.keeps_modes else 2):
         return roles

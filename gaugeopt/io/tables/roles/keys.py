@@ -37,7 +37,7 @@ class Coded:
     length: int
 
 
-class Survey:
+class ColumnFacts:
     """Facts about the columns of a table, worked out on a sample of rows when first asked for."""
 
     def __init__(self, table: Table, settings: ReadSettings) -> None:

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from gaugeopt.errors import InputError
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.layout import VALUE_NAME, without_digits
-from gaugeopt.io.tables.roles.keys import Survey
+from gaugeopt.io.tables.roles.keys import ColumnFacts
 from gaugeopt.io.tables.table import FEW_ROWS
 
 # Labels that name a smaller share of their cells, and are fractions, are measurements.
 _SPARSEST_WITH_FRACTIONS = 0.01
 
 
-def several_measures(survey: Survey, free: Sequence[int], settings: ReadSettings) -> list[int]:
+def several_measures(survey: ColumnFacts, free: Sequence[int], settings: ReadSettings) -> list[int]:
     """The columns that plainly hold measurements, if there are several and none is the value."""
     if _named_value(survey, free) is not None:
         return []
@@ -31,7 +31,7 @@ def several_measures(survey: Survey, free: Sequence[int], settings: ReadSettings
     return found
 
 
-def guess_value(survey: Survey, free: Sequence[int]) -> int:
+def guess_value(survey: ColumnFacts, free: Sequence[int]) -> int:
     """The last column, unless the names or the contents clearly point to another."""
     if (named := _named_value(survey, free)) is not None:
         return named
@@ -47,7 +47,7 @@ def guess_value(survey: Survey, free: Sequence[int]) -> int:
     return rivals[0] if rivals and rivals[0] != 1 and rivals[0] in free else last
 
 
-def guess_labels(survey: Survey, value: int, settings: ReadSettings) -> tuple[int, ...]:
+def guess_labels(survey: ColumnFacts, value: int, settings: ReadSettings) -> tuple[int, ...]:
     """All other columns but empty ones, descriptions, and remarks after a guessed value."""
     profiles = survey.profiles
     others = [
@@ -65,7 +65,7 @@ def guess_labels(survey: Survey, value: int, settings: ReadSettings) -> tuple[in
     return kept if len(kept) != 1 or survey.names_rows(kept[0]) else tuple(others)
 
 
-def _measures_of_samples(survey: Survey, free: Sequence[int]) -> list[int]:
+def _measures_of_samples(survey: ColumnFacts, free: Sequence[int]) -> list[int]:
     """Rounded measurements repeat as labels do, but labels have no gaps and span fewer cells."""
     profiles = survey.profiles
     numeric = [k for k in free if profiles[k].numeric and not profiles[k].empty]
@@ -92,7 +92,7 @@ def _measures_of_samples(survey: Survey, free: Sequence[int]) -> list[int]:
     return sorted({*fractions, *gappy})
 
 
-def _serial_measures(survey: Survey, free: Sequence[int]) -> list[int]:
+def _serial_measures(survey: ColumnFacts, free: Sequence[int]) -> list[int]:
     """The last columns, if their names count as in FY21, FY22, and one has a gap."""
     names, profiles = survey.table.names, survey.profiles
     stem = without_digits(names[free[-1]])
@@ -103,14 +103,14 @@ def _serial_measures(survey: Survey, free: Sequence[int]) -> list[int]:
     return serial if is_run and any(profiles[k].gaps for k in serial[:-1]) else []
 
 
-def _named_value(survey: Survey, free: Sequence[int]) -> int | None:
+def _named_value(survey: ColumnFacts, free: Sequence[int]) -> int | None:
     named = [k for k in free if VALUE_NAME.fullmatch(survey.table.names[k])]
     measured, _ = _measured(survey, free)
     is_clear = len(named) == 1 and (named[0] in (free[-1], *measured) or free[-1] not in measured)
     return named[0] if is_clear else None
 
 
-def _measured(survey: Survey, free: Sequence[int]) -> tuple[list[int], list[int]]:
+def _measured(survey: ColumnFacts, free: Sequence[int]) -> tuple[list[int], list[int]]:
     """The columns that look like measurements, and those of them that rival the last column."""
     profiles, last = survey.profiles, free[-1]
     numeric = [k for k in free if profiles[k].numeric and not profiles[k].empty]

@@ -13,7 +13,7 @@ from gaugeopt.io.labels.natural_order import natural_ranking
 from gaugeopt.io.labels.steps import COUNTED_TIME
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.layout import VALUE_NAME
-from gaugeopt.io.tables.roles.keys import Survey
+from gaugeopt.io.tables.roles.keys import ColumnFacts
 from gaugeopt.io.tables.table import FEW_ROWS
 
 Columns = tuple[int, ...]
@@ -27,7 +27,7 @@ _IDENTIFIER = re.compile(
 DENSE = 0.3
 
 
-def times_across(survey: Survey) -> Columns:
+def times_across(survey: ColumnFacts) -> Columns:
     """The columns of numbers whose headings are years, dates or months."""
     table = survey.table
     numeric = [k for k, profile in enumerate(survey.profiles) if profile.numeric]
@@ -43,7 +43,7 @@ def times_across(survey: Survey) -> Columns:
     return ()
 
 
-def time_down(survey: Survey, free: Sequence[int]) -> int | None:
+def time_down(survey: ColumnFacts, free: Sequence[int]) -> int | None:
     """A column that gives each row its own time: in order, or ahead of any other name for it."""
     is_first = len(survey.table.rows) >= FEW_ROWS
     for k in free if is_first else ():
@@ -62,14 +62,14 @@ def time_down(survey: Survey, free: Sequence[int]) -> int | None:
     return None
 
 
-def _is_elapsed_time(survey: Survey) -> bool:
+def _is_elapsed_time(survey: ColumnFacts) -> bool:
     """Whether the first column is named for time, and rises."""
     name = re.split(r"[\W_]", survey.table.names[0])[0]
     ranking = survey.ranking(0) if COUNTED_TIME.fullmatch(name) and survey.names_rows(0) else None
     return ranking is not None and bool((np.diff(ranking.keys) > 0).all())
 
 
-def wide_labels(survey: Survey, values: Sequence[int]) -> Columns:
+def wide_labels(survey: ColumnFacts, values: Sequence[int]) -> Columns:
     """The columns that name the rows of several values. Without any, the rows are numbered."""
     names, profiles = survey.table.names, survey.profiles
     others = [k for k in range(len(profiles)) if k not in values and survey.is_full(k)]
@@ -90,7 +90,7 @@ def wide_labels(survey: Survey, values: Sequence[int]) -> Columns:
     return ()
 
 
-def helping_columns(survey: Survey, values: Columns, settings: ReadSettings) -> Columns:
+def helping_columns(survey: ColumnFacts, values: Columns, settings: ReadSettings) -> Columns:
     """In a table of samples, only the other measurements of a row can tell what it lacks."""
     profiles, rows = survey.profiles, len(survey.table.rows)
     if settings.layout == "long" or settings.shape is not None or rows < FEW_ROWS:
@@ -110,7 +110,7 @@ def helping_columns(survey: Survey, values: Columns, settings: ReadSettings) -> 
     return other_numbers(survey, (*values, *wide_labels(survey, (*values, *measures))))
 
 
-def other_numbers(survey: Survey, labels: Sequence[int]) -> Columns:
+def other_numbers(survey: ColumnFacts, labels: Sequence[int]) -> Columns:
     """The other columns of numbers, but for codes and coordinates."""
     names, profiles = survey.table.names, survey.profiles
     numeric = [k for k, profile in enumerate(profiles) if profile.numeric and k not in labels]
@@ -122,7 +122,7 @@ def other_numbers(survey: Survey, labels: Sequence[int]) -> Columns:
     return tuple(kept or numeric)
 
 
-def is_description(survey: Survey, k: int, key: Columns) -> bool:
+def is_description(survey: ColumnFacts, k: int, key: Columns) -> bool:
     """A number that never changes within a slice, and is not left out of single rows."""
     profile = survey.profiles[k]
     if len(key) < 2:

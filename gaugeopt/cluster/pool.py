@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.errors import GaugeoptError
-from gaugeopt.parallel import single_threaded_blas
-from gaugeopt.scheduler import wait_for_a_worker
+from gaugeopt.runtime.parallel import single_threaded_blas
+from gaugeopt.runtime.scheduler import wait_for_a_worker
 
 # A pass that takes this long is checked for lost workers, and so on at this interval.
 _POLL_SECONDS = 0.5
@@ -51,7 +51,7 @@ class _Held:
     keys: dict[str, Any]
 
 
-class Crew:
+class WorkerPool:
     """Each worker has its ``threads``, and this process ``own_threads``. Shards have numbers."""
 
     def __init__(self, client: Any, own_threads: int = 1) -> None:

@@ -5,7 +5,6 @@ spin, survive a fork, and may be used from several threads at once. Callers cut 
 blocks that do not depend on the number of threads, so results do not either.
 """
 
-import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -17,8 +16,6 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from threadpoolctl import ThreadpoolController
-
-from gaugeopt.cpu_quota import cpu_quota
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
@@ -68,12 +65,6 @@ def inlined(function: _Function) -> _Function:
     # Without _nrt=False, each call would count references to its arrays, with a lock.
     options: dict[str, Any] = {"forceinline": True, "_nrt": False}
     return cast(_Function, numba.njit(**options)(function))
-
-
-def available_threads() -> int:
-    """The cores this process may use, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, cpu_quota()))
 
 
 def parallel_map(

@@ -1,21 +1,18 @@
 """Blocks of NumPy's or Arrow's work on several threads, without the cost of importing Numba."""
 
-import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import TypeVar
 
-from gaugeopt.cpu_quota import cpu_quota
+from gaugeopt.runtime.resources import available_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_MOST_THREADS = (
-    8  # one thread hands out the blocks and takes the results, and feeds about this many
-)
+# One thread hands out the blocks and takes the results, and feeds about this many.
+_MOST_THREADS = 8
 _FEWEST_BLOCKS = 4  # fewer are done before threads would have started
 
 
@@ -23,7 +20,7 @@ def map_ahead(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> I
     """``map``, with the next few results worked out on other threads meanwhile."""
     rest = iter(items)
     first = list(islice(rest, _FEWEST_BLOCKS))
-    if len(first) < _FEWEST_BLOCKS or (threads := _threads()) == 1:
+    if len(first) < _FEWEST_BLOCKS or (threads := min(available_threads(), _MOST_THREADS)) == 1:
         yield from map(function, chain(first, rest))
         return
     waiting: deque[Future[_Result]] = deque()
@@ -34,8 +31,3 @@ def map_ahead(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> I
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
-
-
-def _threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, cpu_quota(), _MOST_THREADS))

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from gaugeopt import scheduler
 from gaugeopt.errors import GaugeoptError
+from gaugeopt.runtime import scheduler
 
 
 def test_a_closed_port_is_a_clear_error(monkeypatch):
@@ -33,7 +33,7 @@ def test_a_script_without_a_main_guard_runs_once_and_keeps_its_environment(tmp_p
     script = tmp_path / "script.py"
     script.write_text(
         "import os, signal\n"
-        "from gaugeopt.scheduler import connect\n"
+        "from gaugeopt.runtime.scheduler import connect\n"
         "print('started', flush=True)\n"
         "before = dict(os.environ)\n"
         "with connect('local', 1) as client:\n"

@@ -4,8 +4,8 @@ import signal
 import numba
 import pytest
 
-from gaugeopt.budget import Budget
-from gaugeopt.parallel import parallel_map
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

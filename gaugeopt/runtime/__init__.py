@@ -1,0 +1,1 @@
+"""Time, threads, processes and clusters: where work runs, and when it stops."""
