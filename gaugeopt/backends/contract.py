@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from gaugeopt.arrays import Bools, Floats, Ints
     from gaugeopt.tensors.atoms import AtomFamily
     from gaugeopt.tensors.cells import Cells
+
+
+class LicenceLimitError(BackendError):
+    """The model is too large for the solver's licence. A smaller one would be solved."""
 
 
 class Reason(StrEnum):
@@ -69,14 +73,20 @@ class Problem:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
-    """The best point found, if any, and a proved upper bound on the optimum, if any."""
+    """The best point found, if any, and a proved upper bound on the optimum, if any.
+
+    ``trace`` has the seconds, best value and bound at some moments of the solve, with -inf and inf
+    where there was none yet. ``others`` has the improving solutions in the order met.
+    """
 
     reason: Reason
     x: Floats | Ints | None = None
     bound: float | None = None
-    seconds: float = 0.0
-    nodes: int = 0
+    seconds: float = 0.0  # without starting a process or building a model; 0: the whole call
+    nodes: int | None = None
     status: str = ""  # in the solver's own words
+    trace: Sequence[tuple[float, float, float]] = ()
+    others: Sequence[Floats | Ints] = ()
 
 
 class Solver(ABC):

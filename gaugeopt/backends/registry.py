@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 import pluggy
 
 from gaugeopt.backends import hooks
-from gaugeopt.backends.contract import Backend
+from gaugeopt.backends.contract import Backend, LicenceLimitError
 from gaugeopt.backends.options import without_secrets
 from gaugeopt.errors import BackendError
 
@@ -101,6 +101,14 @@ def describe(error: BaseException, options: Mapping[str, object] | None = None) 
     if isinstance(error, ModuleNotFoundError) and error.name:
         return f"{error.name.partition('.')[0]} is not installed"
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def failure(
+    error: BaseException, options: Mapping[str, object] | None = None, prefix: str = ""
+) -> BackendError:
+    """``describe`` as an error that any process can unpickle. A licence's limit stays one."""
+    kind = LicenceLimitError if isinstance(error, LicenceLimitError) else BackendError
+    return kind(prefix + describe(error, options))
 
 
 def _installed(name: str) -> Backend | None:

@@ -1,7 +1,6 @@
 """A MIP held in CP-SAT, with every column and cost a whole number."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -10,7 +9,7 @@ from ortools.sat import sat_parameters_pb2
 from ortools.sat.python import cp_model
 
 from gaugeopt.arrays import Floats
-from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
+from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
 
 # Costs are rounded to this many bits, and the bound is raised by what that can lose: about 1e-10
 # of the largest cost for each column. Sums of 2**21 such costs are still exact as float64.
@@ -77,21 +76,14 @@ def _settings(problem: Problem) -> dict[str, object]:
 
 
 class _Watcher(cp_model.CpSolverSolutionCallback):
-    """Ends the search at a good enough solution or bound, both in rounded costs."""
+    """Hands each solution to ``on_solution``."""
 
-    def __init__(self, value: float, bound: float, stop: Callable[[], None]) -> None:
+    def __init__(self, on_solution: Callable[[Floats], None]) -> None:
         super().__init__()
-        self._value, self._bound, self._stop = value, bound, stop
-        self.least_bound = math.inf
+        self._on_solution = on_solution
 
     def on_solution_callback(self) -> None:
-        if self.objective_value >= self._value:
-            self._stop()
-
-    def on_bound(self, bound: float) -> None:
-        self.least_bound = min(self.least_bound, bound)
-        if bound <= self._bound:
-            self._stop()
+        self._on_solution(np.array(self.response_proto.solution, np.float64))
 
 
 class CpSatSolver(Solver):
@@ -130,35 +122,40 @@ class CpSatSolver(Solver):
         warm_start: Floats | None,
         time_limit: float,
     ) -> Solution:
-        began, self._stopped = time.monotonic(), False
+        progress, self._stopped = Progress(), False
         model, solver = self._model, self._solver
         unit = math.ldexp(1.0, math.frexp(float(np.abs(objective).max()))[1] - _COST_BITS)
         costs = np.rint(objective / unit)
         errors = (objective - costs * unit) * np.array([self._mip.lower, self._mip.upper])
-        most_gained, most_lost = errors.max(axis=0).sum(), -errors.min(axis=0).sum()
+        most_gained = float(errors.max(axis=0).sum())
 
         model.maximize(cp_model.LinearExpr.weighted_sum(self._x, costs.astype(np.int64).tolist()))
         model.clear_hints()
         if warm_start is not None:
             model.proto.solution_hint.vars.extend(range(len(self._x)))
             model.proto.solution_hint.values.extend(np.rint(warm_start).astype(np.int64).tolist())
-        watcher = _Watcher(
-            (stop_at_value + most_lost) / unit,
-            (stop_at_bound - most_gained) / unit,
-            solver.stop_search,
-        )
-        solver.best_bound_callback = watcher.on_bound
+
+        def on_solution(x: Floats) -> None:
+            progress.found(x, float(objective @ x))
+            if progress.value >= stop_at_value:
+                solver.stop_search()
+
+        def on_bound(rounded: float) -> None:
+            progress.proved(rounded * unit + most_gained)
+            if progress.bound <= stop_at_bound:
+                solver.stop_search()
+
+        solver.best_bound_callback = on_bound
         solver.parameters.max_time_in_seconds = time_limit
-        status = solver.solve(model, watcher)
+        status = solver.solve(model, _Watcher(on_solution))
 
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE, cp_model.UNKNOWN):
             raise BackendError(f"CP-SAT ended with status {solver.status_name(status)}")
-        x, bound = None, watcher.least_bound
+        x = None
         if status != cp_model.UNKNOWN:  # which comes with a bound of 0.0
             x = np.array(solver.response_proto.solution, np.float64)
-            bound = min(bound, solver.best_objective_bound)
-        bound = bound * unit + most_gained
-        seconds = time.monotonic() - began
+            progress.proved(solver.best_objective_bound * unit + most_gained)
+        bound = progress.bound
         if status == cp_model.OPTIMAL:
             reason = Reason.OPTIMAL
         elif x is not None and objective @ x >= stop_at_value:
@@ -168,12 +165,11 @@ class CpSatSolver(Solver):
         elif self._stopped:
             reason = Reason.INTERRUPTED
         else:  # it gives up a little ahead of its time limit
-            reason = Reason.TIME_LIMIT if seconds >= time_limit / 2 else Reason.LIMIT
-        return Solution(
+            reason = Reason.TIME_LIMIT if progress.seconds >= time_limit / 2 else Reason.LIMIT
+        return progress.solution(
             reason=reason,
             x=x,
             bound=bound if math.isfinite(bound) else None,
-            seconds=seconds,
             nodes=solver.num_branches,
             status=solver.status_name(status),
         )

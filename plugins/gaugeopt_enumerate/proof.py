@@ -7,7 +7,6 @@ when its result has come back, and a bound is claimed only once that list is emp
 from __future__ import annotations
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, TypeVar
@@ -15,7 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.backends import Problem, Reason, Solution, Solver
+from gaugeopt.backends import Problem, Progress, Reason, Solution, Solver
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.separation.exact.workers import Workers, worker_slots
 
@@ -69,8 +68,8 @@ class Proof:
         time_limit: float,
         stopped: Callable[[], bool],
     ) -> None:
-        self._problem, self._stopped, self._began = problem, stopped, time.monotonic()
-        self._deadline = self._began + time_limit
+        self._problem, self._stopped, self._progress = problem, stopped, Progress()
+        self._time_limit = time_limit
         self.costs, self._rounding = _on_exact_grid(objective)
         self._enough, self.low_enough = stops[0] + self._rounding, stops[1] - 2 * self._rounding
         self.bound = float(np.maximum(self.costs, problem.family.low * self.costs).sum())
@@ -79,7 +78,7 @@ class Proof:
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self._stopped() else max(0.0, self._deadline - time.monotonic())
+        return 0.0 if self._stopped() else max(0.0, self._time_limit - self._progress.seconds)
 
     @property
     def cores(self) -> int:
@@ -91,6 +90,7 @@ class Proof:
         value = float((self.costs * self._problem.cells.evaluate(atom)).sum())
         if value > self.best:
             self.best, self.atom = value, atom
+            self._progress.found(atom, value)
 
     def reason_to_end(self) -> Reason | None:
         if self.bound <= self.best:
@@ -129,13 +129,13 @@ class Proof:
             rounds += 1
         if not pending and tree.is_complete:
             self.bound = min(self.bound, max(self.best, level))
+            self._progress.proved(self.bound + self._rounding)
 
     def solution(self) -> Solution:
-        return Solution(
+        return self._progress.solution(
             reason=self.reason_to_end() or Reason.LIMIT,
             x=self.atom,
             bound=self.bound + self._rounding,
-            seconds=time.monotonic() - self._began,
             nodes=self._nodes,
         )
 

@@ -1,6 +1,6 @@
 """A MIP held in Gurobi."""
 
-import time
+import math
 from typing import Any
 
 import gurobipy
@@ -8,7 +8,15 @@ import numpy as np
 from gurobipy import GRB
 
 from gaugeopt.arrays import Floats
-from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
+from gaugeopt.backends import (
+    BackendError,
+    LicenceLimitError,
+    Problem,
+    Progress,
+    Reason,
+    Solution,
+    Solver,
+)
 from gaugeopt_gurobi.environment import configured
 
 _REASONS = {
@@ -51,14 +59,27 @@ class GurobiSolver(Solver):
         warm_start: Floats | None,
         time_limit: float,
     ) -> Solution:
-        began, model = time.monotonic(), self._model
+        progress, model = Progress(), self._model
         model.reset()
         self._x.Obj = objective
         self._x.Start = np.full(len(objective), GRB.UNDEFINED) if warm_start is None else warm_start
         model.Params.BestObjStop = min(stop_at_value, GRB.INFINITY)
         model.Params.BestBdStop = max(stop_at_bound, -GRB.INFINITY)
         model.Params.TimeLimit = min(time_limit, GRB.INFINITY)
-        model.optimize()
+
+        def watch(_: object, where: int) -> None:
+            if where == GRB.Callback.MIPSOL:
+                progress.found(model.cbGetSolution(self._x), model.cbGet(GRB.Callback.MIPSOL_OBJ))
+            elif where == GRB.Callback.MIP:
+                bound = model.cbGet(GRB.Callback.MIP_OBJBND)
+                progress.proved(bound if abs(bound) < GRB.INFINITY else math.inf)
+
+        try:
+            model.optimize(watch, wheres=[GRB.Callback.MIP, GRB.Callback.MIPSOL])
+        except gurobipy.GurobiError as error:
+            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise LicenceLimitError(str(error)) from None
+            raise
 
         words = next(name for name in dir(GRB.Status) if getattr(GRB.Status, name) == model.Status)
         if model.Status not in _REASONS:
@@ -70,11 +91,10 @@ class GurobiSolver(Solver):
             bound = None
         if reason == Reason.BOUND and (bound is None or bound > stop_at_bound):
             reason = Reason.VALUE
-        return Solution(
+        return progress.solution(
             reason=reason,
             x=self._x.X if found else None,
             bound=bound,
-            seconds=time.monotonic() - began,
             nodes=int(model.NodeCount),
             status=words,
         )

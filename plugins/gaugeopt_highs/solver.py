@@ -1,7 +1,6 @@
 """A MIP held in HiGHS."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from highspy import HighsModelStatus, HighsStatus
 
 from gaugeopt.arrays import Floats
-from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
+from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
 
 _DEFAULTS: dict[str, object] = {
     "output_flag": False,
@@ -88,13 +87,20 @@ class HighsSolver(Solver):
         )
         if status == HighsStatus.kError:
             raise BackendError("HiGHS refused the model")
-        self._stopped = False
+        self._stopped, self._progress = False, Progress()
         self._stop_at_bound = -math.inf
         self._highs.cbMipInterrupt.subscribe(self._on_progress)
+        self._highs.cbMipImprovingSolution.subscribe(self._on_solution)
 
     def _on_progress(self, event: Any) -> None:
+        bound = event.data_out.mip_dual_bound
+        self._progress.proved(bound)
         # Always set: the flag would last into the next solve.
-        event.interrupt(self._stopped or event.data_out.mip_dual_bound <= self._stop_at_bound)
+        event.interrupt(self._stopped or bound <= self._stop_at_bound)
+
+    def _on_solution(self, event: Any) -> None:
+        found = event.data_out
+        self._progress.found(np.array(found.mip_solution), found.objective_function_value)
 
     def stop(self) -> None:
         self._stopped = True
@@ -108,7 +114,7 @@ class HighsSolver(Solver):
         warm_start: Floats | None,
         time_limit: float,
     ) -> Solution:
-        began, highs = time.monotonic(), self._highs
+        self._progress, highs = Progress(), self._highs
         self._stopped, self._stop_at_bound = False, stop_at_bound
         highs.clearSolver()
         highs.changeColsCost(len(self._columns), self._columns, objective)
@@ -136,11 +142,10 @@ class HighsSolver(Solver):
                 reason = Reason.BOUND
             elif self._stopped:
                 reason = Reason.INTERRUPTED
-        return Solution(
+        return self._progress.solution(
             reason=reason,
             x=np.array(highs.getSolution().col_value) if found else None,
             bound=bound,
-            seconds=time.monotonic() - began,
             nodes=max(0, info.mip_node_count),
             status=words,
         )

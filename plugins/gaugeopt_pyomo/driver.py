@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.backends import BackendError, Mip, Reason, Solution
+from gaugeopt.backends import BackendError, LicenceLimitError, Mip, Reason, Solution
 from gaugeopt.backends.registry import describe
 from gaugeopt_pyomo.dialects import UNKNOWN, Dialect, dialect_of
 
@@ -32,6 +32,8 @@ _REASONS = {
     "userInterrupt": Reason.INTERRUPTED,
 }
 _FAILURES = ("error", "solverFailure", "internalSolverError", "licensingProblems", "unbounded")
+# What Gurobi, CPLEX and Xpress say of a model past the size that a free licence allows.
+_TOO_LARGE = re.compile(r"size-limited license|size limits exceeded|too many rows and col", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,9 @@ def guarded(folder: str, work: Callable[..., Any], *arguments: Any) -> Any:
         TempfileManager.tempdir = folder
         return work(*arguments)
     except Exception as error:
-        return BackendError(describe(error))
+        return (LicenceLimitError if _TOO_LARGE.search(str(error)) else BackendError)(
+            describe(error)
+        )
 
 
 def version(name: str) -> str:
@@ -90,6 +94,12 @@ def check_options(name: str, options: Mapping[str, object]) -> None:
         raise BackendError(refusal)
 
 
+def load(setup: Setup) -> None:
+    """Find the solver and declare the model, ahead of the first solve."""
+    _found(setup.solver)
+    _model(setup)
+
+
 def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: float) -> Solution:
     """``deadline`` is on the clock of ``time.time``, which the parent shares."""
     import pyomo.environ as pyo
@@ -114,7 +124,9 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
         settings[dialect.time_limit] = math.ceil(seconds) if dialect.whole_seconds else seconds
     settings.pop("", None)
     warm = warm_start is not None and dialect.early_bounds
+    began = time.monotonic()
     results = _run(solver, model, {**settings, **setup.options}, warm)
+    spent = _solver_seconds(results) or time.monotonic() - began
 
     status = str(results.solver.termination_condition)
     late = time.time() >= deadline - seconds / 2
@@ -122,7 +134,8 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
     if status in _FAILURES or (status.startswith("infeasible") and not late):
         raise BackendError(f"{setup.solver} ended with status {status}")
     x = _solution(setup.mip, model, results)
-    return Solution(reason=reason, x=x, bound=_bound(results, dialect, reason), status=status)
+    bound = _bound(results, dialect, reason)
+    return Solution(reason=reason, x=x, bound=bound, seconds=spent, status=status)
 
 
 def _found(name: str) -> tuple[Any, Dialect]:
@@ -190,6 +203,12 @@ def _typed(value: object) -> object:
         except ValueError:
             pass
     return value
+
+
+def _solver_seconds(results: Any) -> float | None:
+    """Without the time in which Pyomo hands over the model, where the interface says."""
+    times = (getattr(results.solver, name, None) for name in ("wallclock_time", "time"))
+    return next((seconds for seconds in times if isinstance(seconds, float) and seconds > 0), None)
 
 
 def _solution(mip: Mip, model: Any, results: Any) -> Floats | None:

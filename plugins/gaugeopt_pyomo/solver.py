@@ -9,7 +9,6 @@ import time
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache, partial
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -68,6 +67,7 @@ class PyomoSolver(Solver):
         )
         self._running: ChildProcess | None = None
         self._lock = threading.Lock()
+        _ask(driver.load, self._setup)
 
     def stop(self) -> None:
         with self._lock:
@@ -85,8 +85,7 @@ class PyomoSolver(Solver):
     ) -> Solution:
         if time_limit <= 0:
             return Solution(reason=Reason.TIME_LIMIT)
-        began, child = time.monotonic(), _free_child()
-        self._running = child
+        child = self._running = _free_child()
         question = self._setup, objective, warm_start, time.time() + _TIME_SHARE * time_limit
         try:
             reply = _call(child, driver.solve, *question, seconds=time_limit + _GRACE_SECONDS)
@@ -99,4 +98,4 @@ class PyomoSolver(Solver):
             if not stopped:
                 raise reply
             reply = Solution(reason=Reason.INTERRUPTED)
-        return replace(reply, seconds=time.monotonic() - began)
+        return reply

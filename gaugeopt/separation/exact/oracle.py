@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.backends import Backend, BackendError, Problem, Reason, registry
+from gaugeopt.backends import Backend, Problem, Reason, registry
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.bounds.l1 import l1_bound
 from gaugeopt.separation.exact.choice import BackendChooser, check_backend
-from gaugeopt.separation.exact.reduction import Part
+from gaugeopt.separation.exact.parts import PartState, PartStates, Tally, atom_value
 from gaugeopt.separation.exact.workers import SHARING_BACKENDS, worker_slots
 from gaugeopt.separation.exact.workload import Workload
 from gaugeopt.separation.mip.products import check_formulation
 from gaugeopt.separation.mip.session import Session
-from gaugeopt.separation.mip.solver_problem import ROUNDING_PADDING, Request, Response
+from gaugeopt.separation.mip.solver_problem import Request, Response
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 
@@ -29,14 +28,20 @@ __all__ = ["ExactOracle", "Maximum", "check_backend"]
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """``value`` ≤ max over atoms of ⟨objective, atom⟩ ≤ ``bound``, in the objective's units."""
+    """``value`` ≤ max over atoms of ⟨objective, atom⟩ ≤ ``bound``, in the objective's units.
+
+    ``trace`` has (seconds, value, bound) over the solve and at its end, if the backend reports
+    any. ``others`` has the atoms that the backend met on its way to ``atom``, each once.
+    """
 
     atom: Atoms
     value: float
     bound: float
     reason: Reason
     seconds: float  # without the build
-    nodes: int
+    nodes: int | None  # None where no backend gave a count
+    trace: tuple[tuple[float, float, float], ...] = ()
+    others: tuple[Atoms, ...] = ()
 
 
 class ExactOracle:
@@ -138,105 +143,63 @@ class ExactOracle:
         elif not self.family.contains(warm_start, self.cells.shape):
             raise InputError("the warm start is not an atom of the family")
         budget = budget or Budget()
-        began, built_before = time.monotonic(), self.build_seconds
-
-        found = Maximum(warm_start, -math.inf, math.inf, Reason.LIMIT, 0.0, 0)
+        tally = Tally(self._clock)
+        atom, value, bound, reason = warm_start, -math.inf, math.inf, Reason.LIMIT
         for workload, allowed in self._choice.attempts(budget, tentative):
-            self._last_used, stops = workload, (stop_at_value, stop_at_bound)
-            more = self._solve(workload, objective, stops, found.atom, allowed)
-            found = replace(
-                more, bound=min(more.bound, found.bound), nodes=found.nodes + more.nodes
-            )
-            if found.reason not in (Reason.LIMIT, Reason.TIME_LIMIT) or budget.exhausted:
+            self._last_used = workload
+            parts = PartStates(workload.reduction, objective, atom, tally)
+            reason = self._solve(workload, parts, (stop_at_value, stop_at_bound), allowed)
+            atom, bound = parts.atom(), min(bound, parts.bound())
+            value = atom_value(self.cells, objective, atom)
+            if reason not in (Reason.LIMIT, Reason.TIME_LIMIT) or budget.exhausted:
                 break
-        seconds = time.monotonic() - began - (self.build_seconds - built_before)
-        return replace(found, bound=max(found.bound, found.value), seconds=seconds)
+        bound, seconds = max(bound, value), tally.seconds
+        trace, others = tally.trace(seconds, value, bound), tally.others(atom)
+        return Maximum(atom, value, bound, reason, seconds, tally.nodes, trace, others)
+
+    def _clock(self) -> float:
+        """Seconds, on a clock that stands still while a model is built."""
+        return time.monotonic() - self.build_seconds
 
     def _solve(
-        self,
-        workload: Workload,
-        objective: Floats,
-        stops: tuple[float, float],
-        warm_start: Atoms,
-        budget: Budget,
-    ) -> Maximum:
+        self, workload: Workload, parts: PartStates, stops: tuple[float, float], budget: Budget
+    ) -> Reason:
         """One backend's turn at the parts, one after another."""
-        reduction, (stop_at_value, stop_at_bound) = workload.reduction, stops
-        peeled = reduction.peeled_value(objective)
-        padding = ROUNDING_PADDING * float(np.abs(objective).sum())
-        states = [
-            _PartState(part, objective[part.rows], warm_start[part.entries])
-            for part in reduction.parts
-        ]
-        reason, nodes = Reason.OPTIMAL, 0
-        for position, state in enumerate(states):
-            others = states[:position] + states[position + 1 :]
-            enough = stop_at_value - peeled - sum(other.value for other in others)
-            low_enough = stop_at_bound - padding - peeled - sum(other.bound for other in others)
-            session = None if workload.too_large else workload.sessions[position]
-            answer = self._improve(session, state, float(enough), float(low_enough), budget)
-            nodes += answer.nodes
+        for position, state in enumerate(parts.states):
+            enough = stops[0] - parts.value(without=state)
+            low_enough = stops[1] - parts.bound(without=state)
+            if state.value >= enough:
+                return Reason.VALUE
+            if state.bound <= low_enough:
+                return Reason.BOUND
+            if not state.objective.any():
+                continue
+            if workload.too_large:
+                return Reason.LIMIT
+            for target in (enough, math.inf):
+                request = Request(state.objective, target, low_enough, state.atom)
+                answer = self._ask(workload.sessions[position], request, budget, parts, state)
+                # Within its tolerances a solver can overrate a solution, and stop too soon.
+                if answer.reason != Reason.VALUE or state.value >= enough:
+                    break
             if answer.reason != Reason.OPTIMAL:
-                reason = answer.reason
-                break
+                return answer.reason
+        return Reason.OPTIMAL
 
-        atom = reduction.assemble([state.atom for state in states], objective)
-        value = _value(self.cells, objective, atom)
-        bound = peeled + sum(state.bound for state in states) + padding
-        return Maximum(atom, value, bound, reason, 0.0, nodes)
-
-    def _improve(
+    def _ask(
         self,
-        session: Session | None,
-        state: _PartState,
-        enough: float,
-        low_enough: float,
+        session: Session,
+        request: Request,
         budget: Budget,
+        parts: PartStates,
+        state: PartState,
     ) -> Response:
-        """Let the backend better one part's atom and bound, unless they do already."""
-        if state.value >= enough:
-            return Response(Reason.VALUE)
-        if state.bound <= low_enough:
-            return Response(Reason.BOUND)
-        if not state.objective.any():
-            return Response(Reason.OPTIMAL)
-        if session is None:
-            return Response(Reason.LIMIT)
+        """Let the backend better one part's atom and bound."""
         began = time.monotonic()
         session.build(budget)
         self.build_seconds += time.monotonic() - began
-        request = Request(state.objective, enough, low_enough, state.atom)
-        answer = state.take(session.solve(request, budget), self.name)
-        if answer.reason == Reason.VALUE and state.value < enough:
-            # Within its tolerances a solver can overrate a solution, and stop too soon.
-            request = replace(request, stop_at_value=math.inf, warm_start=state.atom)
-            again = state.take(session.solve(request, budget), self.name)
-            answer = replace(again, nodes=answer.nodes + again.nodes)
+        since = parts.tally.seconds
+        answer = session.solve(request, budget)
+        self.build_seconds += answer.build_seconds
+        parts.take(state, answer, since, self.name)
         return answer
-
-
-class _PartState:
-    """The best atom and the least bound known for one part. Solvers may lose a warm start."""
-
-    def __init__(self, part: Part, objective: Floats, atom: Atoms) -> None:
-        self.part, self.objective, self.atom = part, objective, atom.astype(np.int8)
-        self.value = _value(part.cells, objective, atom)
-        self.bound = l1_bound(part.family, objective)
-
-    def take(self, answer: Response, backend: str) -> Response:
-        if answer.atom is not None:
-            value = _value(self.part.cells, self.objective, answer.atom)
-            if value > self.value:
-                self.atom, self.value = answer.atom, value
-        known = max(self.value, 0.0)  # an atom's negative is an atom, or else zero is
-        if answer.bound < known:
-            raise BackendError(
-                f"backend {backend!r} gave a false bound: {answer.bound:.12g}, "
-                f"where an atom is worth {known:.12g}"
-            )
-        self.bound = min(self.bound, answer.bound)
-        return answer
-
-
-def _value(cells: Cells, objective: Floats, atom: Atoms) -> float:
-    return float((objective * cells.evaluate(atom)).sum())  # summed in pairs, unlike a dot product

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gaugeopt.backends import Backend, BackendError, Problem, registry
+from gaugeopt.backends import Backend, BackendError, LicenceLimitError, Problem, registry
 from gaugeopt.limits import MAX_MIP_ROWS
 from gaugeopt.separation.exact.reduction import Reduction
 from gaugeopt.separation.mip.effort import mip_seconds
@@ -67,7 +67,7 @@ class Workload:
             size = max((plan.node_count for plan in self._products), default=0)
         if size > most:
             others = [other for other in registry.usable_backends() if other != name]
-            raise BackendError(
+            raise LicenceLimitError(
                 f"the model is too large for the licence of backend {name!r}: it needs at least "
                 f"{size:,} rows or columns, and the licence allows {most:,}. Install a full "
                 f"licence, or use one of: {', '.join([registry.AUTO, *others])}."

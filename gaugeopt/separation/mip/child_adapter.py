@@ -49,7 +49,7 @@ def _result_or_error(work: Callable[[], _Result]) -> _Result | BackendError:
     try:
         return work()
     except Exception as error:
-        return BackendError(registry.describe(error))
+        return registry.failure(error)
 
 
 def _load(backend: str, problem: Problem, products: Products) -> None:

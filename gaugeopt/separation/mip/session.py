@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from gaugeopt.backends import Backend, BackendError, Problem, Reason, registry
+from gaugeopt.backends import Backend, Problem, Reason, registry
 from gaugeopt.backends.options import is_secret
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.mip.child_adapter import ChildAdapter
@@ -80,9 +80,9 @@ class Session:
             self._discard()
             if isinstance(error, KeyboardInterrupt):
                 raise
-            cause = registry.describe(error, self._problem.options)
-            origin = None if any(map(is_secret, self._problem.options)) else error
-            raise BackendError(f"backend {self._backend.name!r} failed: {cause}") from origin
+            options, prefix = self._problem.options, f"backend {self._backend.name!r} failed: "
+            origin = None if any(map(is_secret, options)) else error
+            raise registry.failure(error, options, prefix) from origin
 
 
 def _why_exhausted(budget: Budget) -> Reason:

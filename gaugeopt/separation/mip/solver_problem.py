@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,7 +43,10 @@ class Response:
     reason: Reason
     atom: Atoms | None = None
     bound: float = math.inf
-    nodes: int = 0
+    nodes: int | None = None
+    trace: tuple[tuple[float, float, float], ...] = ()  # seconds, value and bound
+    others: tuple[Atoms, ...] = ()
+    build_seconds: float = 0.0  # of this call, by the backend's account
 
 
 class SolverAdapter:
@@ -81,6 +85,7 @@ class SolverAdapter:
             start = request.warm_start.astype(np.float64)
 
         # Both stops are moved, so that they still hold after rounding and padding.
+        began = time.monotonic()
         solution = self._solver.solve(
             costs,
             request.stop_at_value / unit * LARGEST_COST - constant + padding,
@@ -88,14 +93,29 @@ class SolverAdapter:
             start,
             request.time_limit,
         )
+        seconds = time.monotonic() - began
         if not isinstance(solution, Solution):
             raise BackendError(f"solve() returned {type(solution).__name__}, not a Solution")
-        bound = math.inf if solution.bound is None or not self._proves else float(solution.bound)
-        if math.isnan(bound):
-            raise BackendError("its bound is not a number")
-        atom = None if solution.x is None else self._atom(solution.x, len(costs), objective)
-        bound = (bound + constant + padding) / LARGEST_COST * unit
-        return Response(Reason(solution.reason), atom, bound, int(solution.nodes))
+
+        def as_value(value: float) -> float:
+            return (float(value) + constant) / LARGEST_COST * unit
+
+        def as_bound(bound: float | None) -> float:
+            if bound is None or not self._proves:
+                return math.inf
+            if math.isnan(bound):
+                raise BackendError("its bound is not a number")
+            return as_value(float(bound) + padding)
+
+        return Response(
+            Reason(solution.reason),
+            None if solution.x is None else self._atom(solution.x, len(costs), objective),
+            as_bound(solution.bound),
+            None if solution.nodes is None else int(solution.nodes),
+            tuple((at, as_value(value), as_bound(bound)) for at, value, bound in solution.trace),
+            tuple(self._atom(x, len(costs), objective) for x in solution.others),
+            seconds - solution.seconds if 0 < solution.seconds < seconds else 0.0,
+        )
 
     def _atom(self, x: object, columns: int, objective: Floats) -> Atoms:
         point: np.ndarray = np.asarray(x, np.float64)
