@@ -20,9 +20,9 @@ from gaugeopt.errors import GaugeoptWarning
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.resources import available_threads
+from gaugeopt.selection.ball_centers import final_blend, plausible_range
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
-from gaugeopt.selection.middles import final_blend, plausible_range
 from gaugeopt.selection.survey.ranges import given_limits
 from gaugeopt.selection.units import LOG, Units
 from gaugeopt.tensors.observations import Observations

@@ -2,10 +2,10 @@
 
 from gaugeopt.centers.contract import Center
 from gaugeopt.centers.low_rank.center import LowRank, QuickLowRank
-from gaugeopt.centers.obvious import Interpolation, Mean, SliceMeans
 from gaugeopt.centers.ridge.center import Ridge
 from gaugeopt.centers.series.spectral import JointSeries
 from gaugeopt.centers.series.trend import LocalTrend
+from gaugeopt.centers.simple import Interpolation, Mean, SliceMeans
 from gaugeopt.centers.table.center import CENTERS as TABLE_CENTERS
 
 MEAN = Mean()

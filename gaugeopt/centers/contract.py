@@ -77,7 +77,7 @@ class Center(ABC):
 
     name: str
     """What the summary calls it."""
-    obvious: bool = False
+    simple: bool = False
     """Whether it is what anybody would try first, and so a yardstick for the others."""
     pilot: Center | None = None
     """A cheaper relative. Only if that one proves useful is this one tried."""

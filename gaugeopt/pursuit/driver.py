@@ -93,13 +93,13 @@ def _improve(
         level, failures = level + 1, failures + 1
         saturated = candidates.agreement >= _SATURATED and not ambiguous
         # The next round doubles the work so far.
-        spent = 2 * (moves.work - work_at_last_gain) > patience * _hope(fitter, fit)
+        spent = 2 * (moves.work - work_at_last_gain) > patience * _worthwhile_work(fitter, fit)
         if failures >= _LEAST_ROUNDS and (saturated or spent):
             break
     return fit
 
 
-def _hope(fitter: Fitter, fit: SparseFit) -> float:
+def _worthwhile_work(fitter: Fitter, fit: SparseFit) -> float:
     """The work that one more atom is worth.
 
     Much where observations are thin and little is explained yet, since only there can a strong

@@ -12,12 +12,12 @@ from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.few_atoms import AtomSearch, compresses, few_atoms, may_be_signs
 from gaugeopt.selection.atoms.given_radius import fit_folds, fit_in_ball
 from gaugeopt.selection.atoms.path import along_path
-from gaugeopt.selection.atoms.placement import Candidate, Placement, zero_middle
+from gaugeopt.selection.atoms.placement import Candidate, Placement
+from gaugeopt.selection.ball_centers import blended_center, final_blend, plain_center
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.exact_fits import from_exact_atoms, from_exact_center
 from gaugeopt.selection.measure import measure
-from gaugeopt.selection.middles import blended_middle, final_blend, mean_middle
 from gaugeopt.tensors.model import GaugeModel
 
 # Atoms are judged on the folds if a first look comes within this factor of the best error.
@@ -45,7 +45,7 @@ def choose(context: Context) -> Result:
     choice = _Choice(context)
     if found := choice.try_centers(0.7):
         return found
-    if round_zero and (choice.is_lost() or search.error() < choice.error()):
+    if round_zero and (choice.explains_little() or search.error() < choice.error()):
         with context.stage(budget, 0.4) as stage:
             search.search(stage)
         if found := from_exact_atoms(context, search):
@@ -58,12 +58,12 @@ def choose(context: Context) -> Result:
 def fit_at_radius(context: Context, radius: float) -> Result:
     choice, budget = _Choice(context), context.run.budget
     choice.try_centers(0.4)
-    middle = choice.best.middle
+    center = choice.best.center
     with context.stage(budget, 0.3) as stage:
-        models = fit_folds(context, middle, radius, stage)
-    choice.best = replace(choice.best, predictions=middle.with_atoms(context, models))
+        models = fit_folds(context, center, radius, stage)
+    choice.best = replace(choice.best, predictions=center.with_atoms(context, models))
     with context.stage(budget, 0.5) as stage:
-        placement = middle.refit(stage)
+        placement = center.refit(stage)
     like = choice.result(placement.center_alone(), Status.INTERRUPTED)
     return fit_in_ball(placement, radius, like, models[0] if budget.exhausted else None)
 
@@ -78,9 +78,9 @@ class _Choice:
         )
         self._asked = options.center or plain
         blends = self._asked in ("auto", "smooth")
-        self._contest = Contest(context, [c for c in CENTERS if blends or c.obvious])
+        self._contest = Contest(context, [c for c in CENTERS if blends or c.simple])
         self.best = Candidate.without_atoms(
-            (zero_middle if self._asked == "none" else mean_middle)(context)
+            plain_center(context, "none" if self._asked == "none" else "mean")
         )
 
     def try_centers(self, share: float) -> Result | None:
@@ -90,7 +90,7 @@ class _Choice:
         def take_blend() -> None:
             only_mean = contest.blend.members == contest.members[:1]
             if self._asked in ("auto", "smooth") and not only_mean:
-                self._take(Candidate.without_atoms(blended_middle(context, contest)))
+                self._take(Candidate.without_atoms(blended_center(context, contest)))
 
         with context.stage(self._budget, share) as stage:
             contest.run(stage, take_blend)
@@ -103,7 +103,8 @@ class _Choice:
     def error(self) -> float:
         return self._context.tuning_error(self.best.predictions)
 
-    def is_lost(self) -> bool:
+    def explains_little(self) -> bool:
+        """Whether the centres fail as they do on thinly sampled sign-structured data."""
         structure = self._context.structure
         table = structure.variables is not None and len(structure.shape) == 2
         thin = structure.observed <= min(_FEW_CELLS, _THIN * math.prod(structure.shape))
@@ -115,22 +116,22 @@ class _Choice:
         context = self._context
         error = self.error()
         if search.error() < _PROMISING * error or self._asked == "mean":
-            middle = self.best.middle if self._asked == "mean" else zero_middle(context)
+            center = self.best.center if self._asked == "mean" else plain_center(context, "none")
             with context.stage(budget, 0.5) as stage:
-                candidate = few_atoms(context, middle, stage)
+                candidate = few_atoms(context, center, stage)
             if candidate is not None and context.tuning_error(candidate.predictions) < error:
                 self._take(candidate)
         # Whoever names an algorithm or an oracle wants it to run, so the ball cannot be a point.
         lacking = not context.options.pursues and self.best.radius == 0
         if self._asked != "auto" or lacking:
-            candidate = along_path(context, self.best.middle, budget)
+            candidate = along_path(context, self.best.center, budget)
             if lacking or self._wins(candidate.predictions):
                 self._take(candidate)
 
     def finish(self) -> Result:
         context, best = self._context, self.best
         with context.stage(self._budget, 0.85 if best.radius else 1.0) as stage:
-            placement = best.middle.refit(stage)
+            placement = best.center.refit(stage)
         with context.stage(self._budget, 1.0 if context.options.pursues else 0.5) as stage:
             model = (
                 best.stand_in() if stage.exhausted and best.radius else best.refit(placement, stage)
@@ -143,7 +144,7 @@ class _Choice:
         # Validation picked the ball, so a proof counts only if it holds for every ball. A centre
         # may pass through its own cells, so the held-out ones count too, but for a few atoms.
         cells = context.observations
-        few = best.middle.name == "none" and compresses(result.model, cells)
+        few = best.center.name == "none" and compresses(result.model, cells)
         exact = few or context.is_exact(context.holdout.held, best.predictions)
         if exact and context.is_exact(cells, result.model.predict(cells.indices)):
             return replace(result, status=Status.OPTIMAL)
@@ -157,10 +158,10 @@ class _Choice:
             fitted = limits.clip(fitted, cells.indices)
         if best.radius > 0 or context.options.radius is not None:
             predictions = context.clipped(predictions)
-        smooth = best.middle.name == "smooth"
+        smooth = best.center.name == "smooth"
         yardsticks, tensor = self._contest.yardsticks(), model.tensor if smooth else None
         validation = measure(
-            context, context.holdout, predictions, best.middle.predictions, yardsticks, tensor
+            context, context.holdout, predictions, best.center.predictions, yardsticks, tensor
         )
         validation = replace(
             validation, blend=final_blend(context, self._contest).named_shares() if smooth else ()
@@ -172,7 +173,7 @@ class _Choice:
             loss,
             min(cells.least_loss, loss),
             radius,
-            best.middle.name,
+            best.center.name,
             validation,
             limits,
         )

@@ -56,8 +56,8 @@ class Contest:
         """Try every centre that suits and promises a gain. ``watch`` is called between rounds."""
         folds = len(self._context.holdout.folds)
         waiting = sorted(list(self._costs)[1:], key=self._costs.__getitem__)
-        self._enter([(c, view) for c in waiting if c.obvious for view in self._views], budget)
-        waiting = [center for center in waiting if not center.obvious]
+        self._enter([(c, view) for c in waiting if c.simple for view in self._views], budget)
+        waiting = [center for center in waiting if not center.simple]
 
         def enter(centers: list[Center]) -> None:
             for center in centers:
@@ -67,7 +67,7 @@ class Contest:
                 self._enter([(c, self._best_view(c)) for c in centers if self._promises(c)], budget)
 
         enter([c for c in waiting if c.pilot is None and self._costs[c] * folds <= _CHEAP])
-        leaders = sorted((m for m in self.members if not m.center.obvious), key=self._error)
+        leaders = sorted((m for m in self.members if not m.center.simple), key=self._error)
         quick = [m for m in leaders[1:2] if self._costs[m.center] * folds <= _VERY_CHEAP]
         if not self.exact_members():
             self._enter(
@@ -84,11 +84,11 @@ class Contest:
         ]
 
     def yardsticks(self) -> Yardsticks:
-        obvious: dict[str, Floats] = {}
+        simple: dict[str, Floats] = {}
         for member in sorted(self.members, key=lambda member: -self._error(member)):
-            if member.center.obvious and member.parts[0].units.linear:
-                obvious[member.center.name] = member.predictions
-        return Yardsticks(self.members[0].predictions, obvious)
+            if member.center.simple and member.parts[0].units.linear:
+                simple[member.center.name] = member.predictions
+        return Yardsticks(self.members[0].predictions, simple)
 
     def refit(self, members: Sequence[Member], budget: Budget) -> list[ScaledEstimate]:
         """Each member on all observations, or as on the first fold if there is no time for that."""
@@ -96,7 +96,7 @@ class Contest:
 
         def refitted(member: Member) -> ScaledEstimate:
             center, first = member.center, member.parts[0]
-            if budget.exhausted and not center.obvious:
+            if budget.exhausted and not center.simple:
                 return first
             units = Units.of(context.observations, context.structure, first.units.powers)
             earlier = [part.estimate for part in member.parts]
@@ -109,9 +109,7 @@ class Contest:
             )
             _ = estimate.tensor  # it may be worked out on first use, which takes time too
             return (
-                first
-                if budget.exhausted and not center.obvious
-                else ScaledEstimate(units, estimate)
+                first if budget.exhausted and not center.simple else ScaledEstimate(units, estimate)
             )
 
         by_cost = sorted(members, key=lambda member: -self._costs[member.center])
@@ -128,9 +126,7 @@ class Contest:
         ample = math.inf if any(center.pilot for center, _ in entries) else ample
         work = min(ample, self._work / (1 + len(entries))) / (len(folds) + 1)
         entries = [
-            (c, view)
-            for c, view in entries
-            if c.obvious or self._costs[c] <= _MOST_SHRINKING * work
+            (c, view) for c, view in entries if c.simple or self._costs[c] <= _MOST_SHRINKING * work
         ]
         threads = self._threads([center for center, _ in entries])
 
@@ -141,7 +137,7 @@ class Contest:
                 resources = self._resources(center, view.units[k], k, fitting, work)
                 return center.fit(view.trains[k], view.structure, resources)
 
-            if budget.exhausted and not center.obvious:
+            if budget.exhausted and not center.simple:
                 return None
             with context.stage(budget, 0.8) as fitting:
                 estimates = parallel_map(fit, range(len(folds)), threads)
@@ -190,7 +186,7 @@ class Contest:
 
     def _best_view(self, center: Center) -> View:
         """The view in which the pilot did best, or else the best of the other estimators did."""
-        tried = [m for m in self.members if not m.center.obvious]
+        tried = [m for m in self.members if not m.center.simple]
         witnesses = [m for m in tried if m.center is center.pilot] or tried
 
         def error(view: View) -> float:

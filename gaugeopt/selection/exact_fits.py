@@ -6,21 +6,24 @@ import numpy as np
 
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.validation import Validation
-from gaugeopt.centers.obvious import mean_tensor
 from gaugeopt.selection.atoms.few_atoms import AtomSearch
+from gaugeopt.selection.ball_centers import with_signs
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.measure import Yardsticks, measure
-from gaugeopt.selection.middles import with_signs
 from gaugeopt.selection.survey.ranges import signs_only
 from gaugeopt.tensors.model import GaugeModel
+from gaugeopt.tensors.statistics import mean_tensor
 
 
 def from_exact_atoms(context: Context, search: AtomSearch) -> Result | None:
     model, check = search.exact_model(), search.check
     if model is None or not context.options.pursues:
         return None
-    mean = mean_tensor(check.folds[0].train, context.structure).predict(check.held.indices)
+    train, structure = check.folds[0].train, context.structure
+    mean = mean_tensor(train, structure.variables, structure.nonnegative).predict(
+        check.held.indices
+    )
     validation = measure(context, check, search.predictions(), 0 * mean, Yardsticks(mean, {}), None)
     return _optimal(context, model, "none", validation)
 

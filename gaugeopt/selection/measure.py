@@ -29,10 +29,10 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Yardsticks:
-    """What the mean and each of the ``obvious`` methods predict in the held-out cells."""
+    """What the mean and each of the ``simple`` methods predict in the held-out cells."""
 
     mean: Floats
-    obvious: Mapping[str, Floats]
+    simple: Mapping[str, Floats]
 
 
 def measure(
@@ -64,7 +64,7 @@ def measure(
             totals, totals, math.nan
         )
 
-    rivals = {"the mean": yardsticks.mean, **yardsticks.obvious}
+    rivals = {"the mean": yardsticks.mean, **yardsticks.simple}
     each = {name: by_variable(values) for name, values in rivals.items()}
     obvious = min(each, key=lambda name: np.nanmean(np.sqrt(each[name]) / context.spreads))
     variables = None

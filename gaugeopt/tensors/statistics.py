@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 
 
@@ -38,10 +39,17 @@ def mean_value(observations: Observations) -> float:
     return float(first + observations.counts @ (observations.values - first) / observations.n)
 
 
-def skewness(values: Floats) -> float:
-    centred = values - values.mean()
-    standard = centred / root_mean_square(centred)
-    return float(np.mean(standard * standard * standard))
+def mean_tensor(cells: Observations, mode: int | None, nonnegative: bool) -> CPTensor:
+    """The mean of each slice of ``mode``, or of all cells. An empty slice takes that of all."""
+    mean, least = mean_value(cells), 0 if nonnegative else -np.inf
+    if mode is None:
+        return CPTensor.constant(max(mean, least), cells.shape)
+    slices, length = cells.indices[:, mode], cells.shape[mode]
+    counts = np.bincount(slices, cells.counts, length)
+    totals = np.bincount(slices, cells.counts * cells.values, length)
+    tensor = CPTensor.constant(1.0, cells.shape)
+    tensor.factors[mode][:, 0] = np.where(counts > 0, totals / counts.clip(1), mean).clip(least)
+    return tensor
 
 
 def root_mean_square(values: Floats) -> float:

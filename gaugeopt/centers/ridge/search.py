@@ -60,15 +60,15 @@ class Search:
         factors = self.best
         for _ in range(_MEAN_SWEEPS):
             factors = self._sweep(factors)[0]
-        self.slice_means, obvious = self.best, self.error
+        self.slice_means, error_of_means = self.best, self.error
         if (start := head_start()) is not None:
             factors = self._settled(start, 2, _ROUGHLY_SETTLED)
-        self._grow(factors, obvious)
+        self._grow(factors, error_of_means)
         self._settled(self.best, 2, _SETTLED)
         self._try_other_penalties()
         return self.best
 
-    def _grow(self, factors: Factors, obvious: float) -> None:
+    def _grow(self, factors: Factors, error_of_means: float) -> None:
         sweeps = _TRIAL_SWEEPS
         while not self._finished() and (count := self._room(factors.rank)):
             error, rank = self.error, self.best.rank
@@ -76,7 +76,7 @@ class Search:
             factors = self._settled(factors, sweeps, _TRIAL_GAIN)
             factors = self._settled(replace(factors, on_trial=0), 3, _ROUGHLY_SETTLED)
             if self.error > error * (1 - (_WORTHWHILE if self.best.rank > rank else _TRIAL_GAIN)):
-                if self.error < obvious * (1 - _TRIAL_GAIN) or sweeps >= _LONGEST_TRIAL:
+                if self.error < error_of_means * (1 - _TRIAL_GAIN) or sweeps >= _LONGEST_TRIAL:
                     return
                 sweeps *= 2
             if not self.best.on_trial:

@@ -7,7 +7,7 @@ import numpy as np
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.ball import Ball
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.placement import Candidate, Middle, Placement
+from gaugeopt.selection.atoms.placement import BallCenter, Candidate, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.validation.holdout import Holdout
 from gaugeopt.tensors.atoms import root_of_cells
@@ -90,12 +90,12 @@ def may_be_signs(context: Context) -> bool:
     )
 
 
-def few_atoms(context: Context, middle: Middle, budget: Budget) -> Candidate | None:
+def few_atoms(context: Context, center: BallCenter, budget: Budget) -> Candidate | None:
     """Pursuit on each fold, as a candidate."""
     models = []
     for number in range(len(context.holdout.folds)):
         if not budget.exhausted:
-            placement = middle.on_fold(number)
+            placement = center.on_fold(number)
             models.append(placement.placed(placement.ball(context.run).pursue(budget, _BRIEF)))
     if budget.exhausted or not all(len(model.weights) for model in models):
         return None
@@ -106,7 +106,7 @@ def few_atoms(context: Context, middle: Middle, budget: Budget) -> Candidate | N
         return min([found, *models], key=lambda model: cells.loss(model.predict(cells.indices)))
 
     radius = float(models[0].weights.sum())
-    return Candidate(middle, middle.with_atoms(context, models), lambda: models[0], refit, radius)
+    return Candidate(center, center.with_atoms(context, models), lambda: models[0], refit, radius)
 
 
 def _description_bits(model: GaugeModel) -> int:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.placement import Middle, Placement
+from gaugeopt.selection.atoms.placement import BallCenter, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.statistics import root_mean_square
@@ -15,10 +15,12 @@ _TOLERANCE, _ITERATIONS = 1e-6, 40
 _PURSUIT_PATIENCE = 0.2
 
 
-def fit_folds(context: Context, middle: Middle, radius: float, budget: Budget) -> list[GaugeModel]:
+def fit_folds(
+    context: Context, center: BallCenter, radius: float, budget: Budget
+) -> list[GaugeModel]:
     count, models = len(context.holdout.folds), []
     for number in range(count):
-        placement = middle.on_fold(number)
+        placement = center.on_fold(number)
         with context.stage(budget, 1 / (count - number)) as stage:
             if stage.exhausted or radius == 0:
                 models.append(placement.center_alone())

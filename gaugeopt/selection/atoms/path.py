@@ -6,7 +6,7 @@ import numpy as np
 
 from gaugeopt.ball.ball import Ball
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.placement import Candidate, Middle, Placement
+from gaugeopt.selection.atoms.placement import BallCenter, Candidate, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.statistics import root_mean_square
@@ -25,29 +25,29 @@ _MOST_VISITS = 6e6
 _TOLERANCE = 1e-3
 
 
-def along_path(context: Context, middle: Middle, budget: Budget) -> Candidate:
+def along_path(context: Context, center: BallCenter, budget: Budget) -> Candidate:
     """Each radius is solved for a few iterations, from the model of the one before."""
-    best = Candidate.without_atoms(middle)
+    best = Candidate.without_atoms(center)
     if budget.exhausted:
         return best
-    placements = [middle.on_fold(number) for number in range(len(context.holdout.folds))]
+    placements = [center.on_fold(number) for number in range(len(context.holdout.folds))]
     size = root_mean_square(placements[0].residuals)
     balls = [placement.ball(context.run) for placement in placements]
     visits = _ITERATIONS * sum(len(placement.residuals) for placement in placements)
     count = int(np.clip(_MOST_VISITS // visits, _PATIENCE + 1, _MOST_RADII))
-    radii = [_FIRST_RADIUS[middle.name] * size * _GROWTH**step for step in range(count)]
-    least, misses = context.tuning_error(middle.predictions), 0
+    radii = [_FIRST_RADIUS[center.name] * size * _GROWTH**step for step in range(count)]
+    least, misses = context.tuning_error(center.predictions), 0
     for step, radius in enumerate(radii):
         pairs = zip(placements, balls, strict=True)
         models = [placement.placed(_step(ball, radius, size, budget)) for placement, ball in pairs]
         if budget.exhausted:
             break
-        predictions = middle.with_atoms(context, models)
+        predictions = center.with_atoms(context, models)
         error = context.tuning_error(predictions)
         misses = 0 if error < (1 - _WORTHWHILE) * least else misses + 1
         if best.radius == 0 or error < least:
             refit = partial(_retrace, radii[: step + 1], size)
-            best = Candidate(middle, predictions, partial(models.__getitem__, 0), refit, radius)
+            best = Candidate(center, predictions, partial(models.__getitem__, 0), refit, radius)
             least = min(least, error)
         if misses == _PATIENCE or len(models[0].weights) > _MOST_ATOMS:
             break

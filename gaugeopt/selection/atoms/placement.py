@@ -69,7 +69,7 @@ class Placement:
 
 
 @dataclass(frozen=True, eq=False)
-class Middle:
+class BallCenter:
     """A kind of centre, by its public ``name``, and its ``predictions`` for the held-out cells.
 
     ``on_fold`` places the ball for one fold, and ``refit`` for all observations.
@@ -87,35 +87,25 @@ class Middle:
         return np.asarray(self.predictions + atoms)
 
 
-def zero_middle(context: Context) -> Middle:
-    folds = context.holdout.folds
-    return Middle(
-        "none",
-        np.zeros(len(context.holdout.tuning)),
-        lambda number: Placement(context, folds[number].train, None),
-        lambda _: Placement(context, context.observations, None),
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A model round ``middle``, and its ``predictions`` for the held-out cells.
+    """A model round ``center``, and its ``predictions`` for the held-out cells.
 
     ``stand_in`` gives a model that is usable as it is, though it may have seen one fold only.
     ``refit`` fits the model to all observations, given the ball's placement for them.
     """
 
-    middle: Middle
+    center: BallCenter
     predictions: Floats
     stand_in: Callable[[], GaugeModel]
     refit: Callable[[Placement, Budget], GaugeModel]
     radius: float = 0.0
 
     @classmethod
-    def without_atoms(cls, middle: Middle) -> Candidate:
+    def without_atoms(cls, center: BallCenter) -> Candidate:
         return cls(
-            middle,
-            middle.predictions,
-            lambda: middle.on_fold(0).center_alone(),
+            center,
+            center.predictions,
+            lambda: center.on_fold(0).center_alone(),
             lambda placement, _: placement.center_alone(),
         )

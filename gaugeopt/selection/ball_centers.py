@@ -1,4 +1,4 @@
-"""The centres that a user can name, as middles for a ball: the mean, and the blend."""
+"""The centres that a user can name, for a ball: zero, the mean, and the blend."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 
 from gaugeopt.ball.limits import Limits
-from gaugeopt.centers.obvious import mean_tensor
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.placement import Middle, Placement
+from gaugeopt.selection.atoms.placement import BallCenter, Placement
 from gaugeopt.selection.blending import Blend, ScaledEstimate
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
@@ -17,6 +16,8 @@ from gaugeopt.selection.validation.holdout import joined
 from gaugeopt.selection.validation.remoteness import Remoteness
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor, marked
+from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import mean_tensor
 
 # Fills stay within this share of the observed range beyond its ends,
 _OVERSHOOT = 0.2
@@ -24,20 +25,25 @@ _OVERSHOOT = 0.2
 _BELIEVED = 0.02
 
 
-def mean_middle(context: Context) -> Middle:
+def plain_center(context: Context, name: str) -> BallCenter:
+    """Zero if the ``name`` is "none", and else the mean."""
     folds, structure = context.holdout.folds, context.structure
-    means = [mean_tensor(fold.train, structure) for fold in folds]
-    return Middle(
-        "mean",
-        joined(mean.predict(fold.held.indices) for mean, fold in zip(means, folds, strict=True)),
-        lambda number: Placement(context, folds[number].train, means[number]),
-        lambda _: Placement(
-            context, context.observations, mean_tensor(context.observations, structure)
-        ),
+
+    def placement(cells: Observations) -> Placement:
+        mean = mean_tensor(cells, structure.variables, structure.nonnegative)
+        return Placement(context, cells, None if name == "none" else mean)
+
+    placements = [placement(fold.train) for fold in folds]
+    pairs = zip(placements, folds, strict=True)
+    return BallCenter(
+        name,
+        joined(each.center_alone().predict(fold.held.indices) for each, fold in pairs),
+        placements.__getitem__,
+        lambda _: placement(context.observations),
     )
 
 
-def blended_middle(context: Context, contest: Contest) -> Middle:
+def blended_center(context: Context, contest: Contest) -> BallCenter:
     """The contest's blend as it stands. Its refit also weighs the cells that were scored."""
     blend, structure = contest.blend, context.structure
 
@@ -58,7 +64,7 @@ def blended_middle(context: Context, contest: Contest) -> Middle:
         tensor = _tensor(final, contest.refit(final.members, budget), seen)
         return Placement(context, context.observations, tensor, stretched=True)
 
-    return Middle("smooth", blend.predictions, on_fold, refit)
+    return BallCenter("smooth", blend.predictions, on_fold, refit)
 
 
 def final_blend(context: Context, contest: Contest) -> Blend:
@@ -80,7 +86,9 @@ def plausible_range(context: Context, relative_error: float) -> Limits:
 
 def _tensor(blend: Blend, parts: Sequence[ScaledEstimate], seen: Remoteness | None) -> Tensor:
     context = blend.context
-    mean = mean_tensor(context.observations, context.structure)
+    mean = mean_tensor(
+        context.observations, context.structure.variables, context.options.nonnegative
+    )
     variance = context.tuning_error(mean.predict(context.holdout.held.indices))
     limits = plausible_range(context, context.tuning_error(blend.predictions) / (variance or 1.0))
     tensor = blend.tensor(parts, seen, limits)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaugeopt.centers.obvious import Interpolation, SliceMeans
+from gaugeopt.centers.simple import Interpolation, SliceMeans
 from tests.samples import observed, resources, structure_of, with_gaps
 
 

@@ -10,7 +10,7 @@ from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, along, nearest_seen, with_gaps
 from gaugeopt.tensors.observations import Observations
-from gaugeopt.tensors.statistics import mean_value, shrunk_means
+from gaugeopt.tensors.statistics import mean_tensor, shrunk_means
 
 # Backfitting the effects of all modes settles in a few rounds unless the gaps are very lopsided.
 _ROUNDS = 3
@@ -20,7 +20,7 @@ class Mean(Center):
     """The mean of all observations, or of each variable's."""
 
     name = "the mean"
-    obvious = True
+    simple = True
 
     def cost(self, structure: Structure) -> float:
         return 1e-8 * structure.observed
@@ -32,14 +32,14 @@ class Mean(Center):
         resources: Resources,
         earlier: Sequence[Estimate] = (),
     ) -> Estimate:
-        return Estimate(mean_tensor(cells, structure))
+        return Estimate(mean_tensor(cells, structure.variables, structure.nonnegative))
 
 
 class SliceMeans(Center):
     """The mean, plus an effect for each slice. Each variable has effects of its own."""
 
     name = "slice means"
-    obvious = True
+    simple = True
 
     def cost(self, structure: Structure) -> float:
         signed_factors_allowed = structure.dense or not structure.nonnegative
@@ -65,7 +65,7 @@ class Interpolation(Center):
     """
 
     name = "interpolation"
-    obvious = True
+    simple = True
 
     def __init__(self, choice: int = 0) -> None:
         self._choice = choice
@@ -98,24 +98,9 @@ class Interpolation(Center):
         return Estimate(DenseTensor(filled))
 
 
-def mean_tensor(cells: Observations, structure: Structure) -> CPTensor:
-    """The mean as a tensor of rank one. A variable with no cell takes the mean of the others."""
-    mean, mode, least = (
-        mean_value(cells),
-        structure.variables,
-        0 if structure.nonnegative else -math.inf,
-    )
-    if mode is None:
-        return CPTensor.constant(max(mean, least), cells.shape)
-    slices, length = cells.indices[:, mode], cells.shape[mode]
-    counts = np.bincount(slices, cells.counts, length)
-    totals = np.bincount(slices, cells.counts * cells.values, length)
-    means = np.where(counts > 0, totals / counts.clip(1), mean).clip(least)
-    return _spread_over(cells.shape, {mode: means[:, None]})
-
-
 def _slice_means(cells: Observations, structure: Structure) -> CPTensor:
-    tensor, shape, variables = mean_tensor(cells, structure), cells.shape, structure.variables
+    shape, variables = cells.shape, structure.variables
+    tensor = mean_tensor(cells, variables, structure.nonnegative)
     apart = variables if len(shape) > 2 and structure.dense else None
     width, column = (1, 0) if apart is None else (shape[apart], cells.indices[:, apart])
     residuals = cells.values - tensor.predict(cells.indices)
