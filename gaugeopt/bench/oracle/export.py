@@ -7,7 +7,8 @@ from pathlib import Path
 
 from gaugeopt.bench.oracle.questions import PROOF, Question
 from gaugeopt.io.files.atomic import atomic_path
-from gaugeopt.separation.mip.matrix_form import write_model
+from gaugeopt.separation.mip.model import declare
+from gaugeopt.separation.mip.products import plan_products
 
 
 def write_models(
@@ -25,8 +26,10 @@ def write_models(
             stem = re.sub(r"\W+", "-", f"{question.instance.replace(',', '')} {which}").strip("-")
             for formulation in formulations:
                 name = f"{stem}-{formulation}.{file_format}"
+                model = declare(plan_products(call.cells, call.family, formulation), call.objective)
                 with atomic_path(folder / name) as temporary:
-                    write_model(temporary, call.cells, call.family, call.objective, formulation)
+                    labels = {"symbolic_solver_labels": True}
+                    model.write(str(temporary), format=file_format, io_options=labels)
                 index.append((name, call.stop_at_value, call.stop_at_bound, question.known))
     with (
         atomic_path(folder / "index.csv") as path,

@@ -1,18 +1,13 @@
-"""The Pyomo model as a matrix for backends, and as a file for other solvers."""
-
-from pathlib import Path
+"""The Pyomo model as a matrix for backends."""
 
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csr_array
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Ints
 from gaugeopt.backends import Mip
-from gaugeopt.errors import InputError
 from gaugeopt.separation.mip.model import declare
-from gaugeopt.separation.mip.products import Products, plan_products
-from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
+from gaugeopt.separation.mip.products import Products
 
 
 def compile_mip(products: Products) -> tuple[Mip, Ints]:
@@ -40,22 +35,3 @@ def compile_mip(products: Products) -> tuple[Mip, Ints]:
         priority=priority[nodes],
     )
     return mip, nodes
-
-
-def write_model(
-    path: str | Path,
-    cells: Cells,
-    family: AtomFamily,
-    objective: Floats,
-    formulation: str = "shared",
-    file_format: str | None = None,
-) -> None:
-    """Write the MIP whose optimum is max ⟨objective, atom⟩, as ``mps`` or ``lp``.
-
-    The format is that of the path's suffix unless given.
-    """
-    file_format = file_format or Path(path).suffix.lstrip(".").lower()
-    if file_format not in ("mps", "lp"):
-        raise InputError(f"cannot write {path}: the format must be mps or lp")
-    model = declare(plan_products(cells, family, formulation), objective)
-    model.write(str(path), format=file_format, io_options={"symbolic_solver_labels": True})

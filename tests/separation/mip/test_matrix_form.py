@@ -1,14 +1,12 @@
-import highspy
 import numpy as np
 import pytest
 
-from gaugeopt.errors import InputError
 from gaugeopt.separation.exact.oracle import ExactOracle
-from gaugeopt.separation.mip.matrix_form import compile_mip, write_model
+from gaugeopt.separation.mip.matrix_form import compile_mip
 from gaugeopt.separation.mip.products import plan_products
 from gaugeopt.tensors.atoms import AtomFamily
 from tests.brute_force import all_atoms
-from tests.exact_support import SIGNED, optimum, random_problem, tiny_problem
+from tests.exact_support import SIGNED, random_problem, tiny_problem
 
 
 def is_feasible(mip, x):
@@ -67,19 +65,3 @@ def test_the_shared_formulation_needs_fewer_nodes():
     )
     assert shared.value == pytest.approx(paper.value)
     assert 3 * shared.nodes < paper.nodes
-
-
-@pytest.mark.parametrize("suffix", ["mps", "lp"])
-def test_another_solver_reads_the_same_optimum_from_a_file(suffix, tmp_path, capfd):
-    for seed in range(6):
-        cells, family, objective = tiny_problem(seed)
-        path = tmp_path / f"{seed}.{suffix}"
-        write_model(path, cells, family, objective)
-        highs = highspy.Highs()
-        highs.silent()
-        highs.readModel(str(path))
-        highs.run()
-        assert highs.getObjectiveValue() == pytest.approx(optimum(cells, family, objective))
-    assert capfd.readouterr().out == ""
-    with pytest.raises(InputError, match="mps or lp"):
-        write_model(tmp_path / "model.txt", cells, family, objective)
