@@ -1,5 +1,6 @@
 """Time and memory."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -19,6 +20,12 @@ def timed(work: Callable[[], _Result]) -> tuple[_Result, float]:
         result = work()
         seconds = time.perf_counter() - start
     return result, seconds - sum(compiling)
+
+
+def check_memory(shape: tuple[int, ...], copies: int, gigabytes: float) -> None:
+    """Raise MemoryError if so many dense arrays would not fit."""
+    if (needed := 8 * copies * math.prod(shape) / 10**9) > gigabytes:
+        raise MemoryError(f"needs about {needed:.3g} GB; the limit is {gigabytes:g} GB")
 
 
 def peak_megabytes() -> float | None:

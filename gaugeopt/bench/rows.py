@@ -14,6 +14,7 @@ from typing import Any, get_args
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import atomic_path
+from gaugeopt.io.formats.delimited.formulas import guard, unguard
 from gaugeopt.report.text import showable
 from gaugeopt.runtime.resources import available_threads
 
@@ -21,8 +22,6 @@ _PACKAGES = (
     *("gaugeopt", "numpy", "scipy", "numba", "pyomo"),
     *("highspy", "gurobipy", "ortools", "pyscipopt", "tensorly", "scikit-learn"),
 )
-# A spreadsheet runs text that starts with one of these, unless an apostrophe comes first.
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 class Outcome(StrEnum):
@@ -127,7 +126,7 @@ def _parsed(kind: type[Key | Row], cells: dict[str, str]) -> dict[str, Any]:
     values = {}
     for field in fields(kind):
         if field.name in cells:
-            text, optional = cells[field.name].removeprefix("'"), get_args(field.type)
+            text, optional = unguard(cells[field.name]), get_args(field.type)
             convert: Any = optional[0] if optional else field.type
             values[field.name] = None if optional and not text else convert(text)
     return values
@@ -141,8 +140,7 @@ def _texts(row: Row) -> list[str]:
 def _text(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = showable(value)
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+    return guard(showable(value))
 
 
 def _line(texts: Iterable[str]) -> str:

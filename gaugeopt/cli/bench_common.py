@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gaugeopt.bench.rows import Row
 
 DEFAULT_FOLDER = Path("gaugeopt-bench")
+FOR_BASELINES = ("baseline_repetitions", "baseline_time_limit", "memory_limit")
 
 
 def _positive(value: float | None) -> float | None:
@@ -66,6 +67,13 @@ MemoryLimit = Annotated[
 
 def time_limit_option(what: str, default: str | bool = True) -> typer.models.OptionInfo:
     return typer.Option(callback=_positive, help=f"Seconds for each {what}.", show_default=default)
+
+
+def warn_of_idle(context: typer.Context, why: str, *names: str) -> None:
+    """Warn that those of these parameters which the user has set do nothing, and ``why``."""
+    for flag in context.command.params:
+        if flag.name in names and context.params[flag.name] not in (flag.default, (), []):
+            say(f"Warning: {flag.opts[0]} has no effect {why}.", aside=True)
 
 
 def make_folder(folder: Path) -> None:

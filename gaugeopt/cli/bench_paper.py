@@ -20,6 +20,7 @@ def _not_negative(value: float | None) -> float | None:
 
 
 def paper(
+    context: typer.Context,
     experiment: Annotated[
         list[str] | None,
         typer.Option(
@@ -63,7 +64,7 @@ def paper(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Recover the paper's random tensors, against its algorithm and its baselines."""
-    from gaugeopt.bench.methods import Comparison, chosen
+    from gaugeopt.bench.methods import OURS, Comparison, chosen
     from gaugeopt.bench.paper.experiments import EXPERIMENTS
     from gaugeopt.bench.paper.jobs import jobs_of
     from gaugeopt.bench.paper.summary import ExperimentRows
@@ -77,6 +78,8 @@ def paper(
         memory_limit,
         threads,
     )
+    if comparison.methods == (OURS,):
+        common.warn_of_idle(context, "without a baseline", *common.FOR_BASELINES)
     names = chosen(experiment or [], EXPERIMENTS, "experiment")
     wanted = {name: EXPERIMENTS[name].planted(rank, noise) for name in names}
     if quick:

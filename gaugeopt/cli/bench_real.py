@@ -17,6 +17,7 @@ _TRAIN_SHARES = [0.1, 0.3]
 
 @reading_flags()
 def real(
+    context: typer.Context,
     *,
     files: Annotated[
         list[Path] | None,
@@ -81,7 +82,7 @@ def real(
     settings: ReadSettings,
 ) -> None:
     """Predict held-out cells of real tensors, beside other methods on the same cells."""
-    from gaugeopt.bench.methods import Comparison
+    from gaugeopt.bench.methods import OURS, Comparison
     from gaugeopt.bench.real import summary
     from gaugeopt.bench.real.jobs import METHODS, jobs_of
     from gaugeopt.bench.real.splits import Design, sources
@@ -109,6 +110,15 @@ def real(
     ]
     if not jobs:
         raise InputError("interpolation needs a mode of times: name one with --time")
+    if comparison.methods == (OURS,):
+        common.warn_of_idle(context, "without a baseline", *common.FOR_BASELINES)
+    if OURS not in comparison.methods:
+        common.warn_of_idle(context, "without --method gaugeopt", "ordered")
+    reading = (*vars(settings), "missing_value")
+    if not files:
+        common.warn_of_idle(context, "without a file", *reading)
+    elif all(job.source.test is not None for job in jobs):
+        common.warn_of_idle(context, "on a file with its own split", "train", *reading)
     rows = common.run_with_progress(jobs, output / "real.csv", scheduler)
     page = [*summary.paragraphs(rows), comparison.describe(), footnotes(rows)]
     say(write_page(output / "real.md", *page))

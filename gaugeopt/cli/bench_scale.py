@@ -1,18 +1,18 @@
 """``gaugeopt bench scale``: time and memory with millions of observations."""
 
-import re
 from typing import Annotated
 
 import typer
 
 from gaugeopt.cli import bench_common as common
+from gaugeopt.cli import flags
 from gaugeopt.cli.terminal import say
-from gaugeopt.errors import InputError
 
 _USUAL_METHODS = ["gaugeopt", "als"]
 
 
 def scale(
+    context: typer.Context,
     *,
     observations: Annotated[
         list[float] | None,
@@ -47,6 +47,7 @@ def scale(
     ] = "local",
 ) -> None:
     """Fit and read millions of observations, beside ridge ALS and pandas."""
+    from gaugeopt.bench.methods import chosen
     from gaugeopt.bench.rows import Key
     from gaugeopt.bench.scale import summary
     from gaugeopt.bench.scale.jobs import METHODS, ScaleJob
@@ -55,25 +56,22 @@ def scale(
     from gaugeopt.runtime.resources import available_threads
     from gaugeopt.tensors.observations import checked_shape
 
-    if unknown := [name for name in method or () if name not in METHODS]:
-        raise InputError(f"there is no method {unknown[0]!r}: choose from {', '.join(METHODS)}")
-    if shape is not None and not re.fullmatch(r"\d{1,30}([,x]\d{1,30})*", shape):
-        raise InputError(f"--shape takes whole numbers, as in 5000,2000, not {shape!r}")
-    lengths = shape and checked_shape([int(length) for length in re.split("[,x]", shape)])
+    names = chosen(method or _USUAL_METHODS, METHODS, "method")
+    for flag, owner in (("target", "als"), ("scheduler", "cluster")):
+        if owner not in names:
+            common.warn_of_idle(context, f"without --method {owner}", flag)
+    if {"csv", "pandas"} & set(names):
+        common.warn_of_idle(context, "on reading a CSV", "threads", "time_limit")
+    lengths = checked_shape(given) if (given := flags.shape(shape)) else None
+    threads = threads or available_threads()
     tasks = {"als": f"to {target:g}", "cluster": scheduler}
     jobs = []
     for count in map(int, observations or [10**6]):
         for seed in range(first_seed, first_seed + repetitions):
             problem = PlantedTensor(count, lengths or usual_shape(count), skew, seed)
-            for name in method or _USUAL_METHODS:
+            for name in names:
                 key = Key(
-                    "scale",
-                    problem.name,
-                    tasks.get(name, ""),
-                    name,
-                    seed,
-                    time_limit,
-                    threads or available_threads(),
+                    "scale", problem.name, tasks.get(name, ""), name, seed, time_limit, threads
                 )
                 jobs.append(ScaleJob(key, problem, target, output, scheduler))
     rows = common.run_with_progress(jobs, output / "scale.csv", None)

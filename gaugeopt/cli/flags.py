@@ -1,6 +1,7 @@
 """The flags that several commands share, and turning their text into settings."""
 
 import csv
+import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
@@ -62,6 +63,14 @@ def split_names(given: Iterable[str] | None) -> tuple[str, ...]:
     """Names from a flag that may be repeated or list several. Quotes keep a comma in a name."""
     rows = csv.reader([text.replace("\n", " ") for text in given or ()], skipinitialspace=True)
     return tuple(name.strip() for row in rows for name in row)
+
+
+def shape(text: Text) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\(?\d{1,30}([,x× ]+\d{1,30})*\)?", text.strip()):
+        raise InputError(f"--shape takes whole numbers, as in 30,77,18, not {text!r}")
+    return tuple(map(int, re.findall(r"\d+", text)))
 
 
 def bounds(text: Text) -> tuple[float | None, float | None] | Literal[False] | None:

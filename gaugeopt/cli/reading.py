@@ -1,14 +1,12 @@
 """The flags that say how to read a file, declared once for every command that reads one."""
 
 import inspect
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import Annotated, Any
 
-from gaugeopt.cli.flags import READING, Text, Texts, flag, split_names
-from gaugeopt.errors import InputError
+from gaugeopt.cli.flags import READING, Text, Texts, flag, shape, split_names
 from gaugeopt.io.settings import ReadSettings
 
 Command = Callable[..., None]
@@ -72,14 +70,12 @@ def reading_flags(without: Collection[str] = ()) -> Callable[[Command], Command]
 
 def _settings(flags: Mapping[str, Any]) -> ReadSettings:
     plain = dict(flags)
-    delimiter, shape = plain.pop("delimiter", None), plain.pop("shape", None)
-    if shape is not None and not re.fullmatch(r"\(?\d{1,30}([,x× ]+\d{1,30})*\)?", shape.strip()):
-        raise InputError(f"--shape takes whole numbers, as in 30,77,18, not {shape!r}")
+    delimiter = plain.pop("delimiter", None)
     return ReadSettings(
         value=tuple(plain.pop("value", None) or ()) or None,
         modes=split_names(plain.pop("modes", None)) or None,
         missing_values=tuple(plain.pop("missing_value", None) or ()),
-        shape=shape and tuple(map(int, re.findall(r"\d+", shape))),
+        shape=shape(plain.pop("shape", None)),
         delimiter={"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter),
         **plain,
     )

@@ -11,18 +11,12 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.bench.baselines import kernels
-from gaugeopt.bench.baselines.baseline import (
-    FITTED,
-    STALLED,
-    Baseline,
-    Setting,
-    random_factors,
-    root_mean_square,
-)
+from gaugeopt.bench.baselines.baseline import FITTED, STALLED, Baseline, Setting, random_factors
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import root_mean_square
 
 _MAX_SWEEPS = 500
 # The first ridge is this share, over p², of the one that would wipe out a component as large as the
@@ -73,7 +67,7 @@ def ridge_als(
     suffices: Callable[[CPTensor], bool] = lambda _: False,
 ) -> CPTensor:
     """``suffices`` sees the tensor after each sweep, and may end the fit."""
-    unit = root_mean_square(observations)
+    unit = root_mean_square(observations.values)
     modes = [_Mode(observations, mode, unit) for mode in range(len(observations.shape))]
     factors = random_factors(observations, setting)
     tensor = CPTensor(np.full(setting.rank, unit), tuple(factors[mode.rows] for mode in modes))

@@ -9,6 +9,7 @@ from gaugeopt.arrays import Floats, Ints
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import root_mean_square
 
 Estimate = CPTensor | Floats
 """A completed tensor: its factors, or the dense array of a method that has none."""
@@ -49,10 +50,6 @@ def predict(estimate: Estimate, indices: Ints) -> Floats:
     return np.asarray(estimate[tuple(indices.T)])
 
 
-def root_mean_square(observations: Observations) -> float:
-    return float(np.sqrt(np.mean(observations.values**2))) or 1.0
-
-
 def filled_with_mean(observations: Observations, unit: float) -> Floats:
     """The dense array in multiples of ``unit``, with the mean in every missing cell."""
     dense = np.full(observations.shape, observations.values.mean() / unit)
@@ -68,6 +65,6 @@ def random_factors(observations: Observations, setting: Setting) -> Floats:
     """
     random = np.random.default_rng([setting.seed, setting.rank])
     size, order = (sum(observations.shape), setting.rank), len(observations.shape)
-    if abs(observations.values.mean()) > 0.5 * root_mean_square(observations):
+    if abs(observations.values.mean()) > 0.5 * root_mean_square(observations.values):
         return 2 * random.random(size) * setting.rank ** (-1 / order)
     return random.standard_normal(size) * setting.rank ** (-0.5 / order)

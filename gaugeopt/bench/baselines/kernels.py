@@ -1,7 +1,8 @@
 """Sums over the observed cells of each slice.
 
 ``factors`` stacks all factor matrices, shape (Σr, rank). ``others`` has a row for each cell: its
-p − 1 rows of ``factors`` outside the mode being updated.
+p − 1 rows of ``factors`` outside the mode being updated. The low-rank centre's ``update_rows``
+would make ALS up to twice as slow on large samples, and so flatter gaugeopt.
 """
 
 import numpy as np

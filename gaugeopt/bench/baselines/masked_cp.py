@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from gaugeopt.bench.baselines.baseline import (
-    Baseline,
-    Setting,
-    filled_with_mean,
-    random_factors,
-    root_mean_square,
-)
+from gaugeopt.bench.baselines.baseline import Baseline, Setting, filled_with_mean, random_factors
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import root_mean_square
 
 _MAX_ITERATIONS = 1000  # TensorLy's default of 100 is too few when most cells are missing
 
@@ -20,7 +15,7 @@ def masked_cp(observations: Observations, setting: Setting, budget: Budget) -> C
     """``setting.penalty`` is TensorLy's ``l2_reg``."""
     from tensorly.decomposition import parafac
 
-    unit = root_mean_square(observations)
+    unit = root_mean_square(observations.values)
     mask = np.zeros(observations.shape)
     mask[tuple(observations.indices.T)] = 1
     start = np.split(random_factors(observations, setting), observations.cells.offsets[1:-1])

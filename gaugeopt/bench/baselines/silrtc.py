@@ -9,15 +9,10 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.bench.baselines.baseline import (
-    STALLED,
-    Baseline,
-    Setting,
-    filled_with_mean,
-    root_mean_square,
-)
+from gaugeopt.bench.baselines.baseline import STALLED, Baseline, Setting, filled_with_mean
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import root_mean_square
 
 _MAX_ITERATIONS = 1000
 # A step moves X by about the threshold, so a small one from the start would get nowhere.
@@ -27,7 +22,7 @@ _FADE = 0.98
 
 def silrtc(observations: Observations, setting: Setting, budget: Budget) -> Floats:
     """``setting.penalty`` is the threshold, as a share of the norm of the observed values."""
-    unit = root_mean_square(observations)
+    unit = root_mean_square(observations.values)
     dense = filled_with_mean(observations, unit)
     observed, values = tuple(observations.indices.T), observations.values / unit
     threshold = max(_FIRST_THRESHOLD, setting.penalty)

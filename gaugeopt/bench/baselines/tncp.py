@@ -8,18 +8,12 @@ iterates are those of the dense method, at a cost that follows the number of obs
 import numpy as np
 
 from gaugeopt.bench.baselines import kernels
-from gaugeopt.bench.baselines.baseline import (
-    FITTED,
-    STALLED,
-    Baseline,
-    Setting,
-    random_factors,
-    root_mean_square,
-)
+from gaugeopt.bench.baselines.baseline import FITTED, STALLED, Baseline, Setting, random_factors
 from gaugeopt.bench.baselines.silrtc import shrink_unfolding
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import root_mean_square
 
 _MAX_ITERATIONS = 2000
 # The coupling μ freezes the factors once it is large, so it starts low and grows slowly.
@@ -29,7 +23,7 @@ _GROWTH = 1.005
 
 def tncp(observations: Observations, setting: Setting, budget: Budget) -> CPTensor:
     """``setting.penalty`` is α."""
-    cells, unit = observations.cells, root_mean_square(observations)
+    cells, unit = observations.cells, root_mean_square(observations.values)
     values, ones = observations.values / unit, np.ones(setting.rank)
     stacked = random_factors(observations, setting)
     factors = np.split(stacked, cells.offsets[1:-1])  # views

@@ -18,7 +18,7 @@ from gaugeopt.bench.baselines.masked_cp import MASKED_CP
 from gaugeopt.bench.baselines.silrtc import SILRTC
 from gaugeopt.bench.baselines.tncp import TNCP
 from gaugeopt.bench.instances import EXACT_NMSE, Instance, nmse, paper_instance
-from gaugeopt.bench.measure import timed
+from gaugeopt.bench.measure import check_memory, timed
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
@@ -47,9 +47,7 @@ class Tuner:
     def __init__(self, key: Key, shape: tuple[int, ...], memory_limit: float) -> None:
         """Raises MemoryError if the method needs more than ``memory_limit`` gigabytes."""
         self._key, self._baseline = key, BASELINES[key.method]
-        needed = 8 * self._baseline.dense_copies * math.prod(shape) / 10**9
-        if needed > memory_limit:
-            raise MemoryError(f"needs about {needed:.3g} GB; the limit is {memory_limit:g} GB")
+        check_memory(shape, self._baseline.dense_copies, memory_limit)
         _warm_up(key.method)
         self._budget = Budget(key.time_limit)
         self._fits = 0

@@ -11,7 +11,7 @@ from gaugeopt.arrays import Floats, Ints
 from gaugeopt.ball.options import Options
 from gaugeopt.bench.baselines.baseline import predict
 from gaugeopt.bench.baselines.tuning import Tuner
-from gaugeopt.bench.measure import timed
+from gaugeopt.bench.measure import check_memory, timed
 from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES, Comparison, timed_fit
 from gaugeopt.bench.real.peers import PEERS, GappedArray, OutOfTime
 from gaugeopt.bench.real.splits import RealData, times_of
@@ -21,6 +21,7 @@ from gaugeopt.report.text import showable
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.dense import with_gaps
 from gaugeopt.tensors.observations import Observations, subset
+from gaugeopt.tensors.statistics import SliceSummary
 
 LEVEL = 0.9
 METHODS = TITLES | {name: peer.title for name, peer in PEERS.items()}
@@ -69,8 +70,7 @@ class RealJob:
             tuner = Tuner(key, train.shape, self.memory_limit)
             trial = tuner.by_held_out(train)
             return tuner.row(trial), predict(trial.estimate, cells)
-        if (needed := 8 * _PEER_COPIES * math.prod(train.shape) / 10**9) > self.memory_limit:
-            raise MemoryError(f"needs about {needed:.3g} GB; the limit is {self.memory_limit:g} GB")
+        check_memory(train.shape, _PEER_COPIES, self.memory_limit)
         peer = PEERS[key.method]
         peer.load()
         times = None if time is None else times_of(self.source.dataset.modes[time])
@@ -118,9 +118,7 @@ def jobs_of(source: RealData, comparison: Comparison, ordered: Sequence[str]) ->
 
 def _moments(observations: Observations, mode: int) -> tuple[Floats, Floats]:
     """The mean and the standard deviation of each slice of ``mode``. Both are 0 in an empty one."""
-    slices, length = observations.indices[:, mode], observations.shape[mode]
-    counts = np.maximum(np.bincount(slices, minlength=length), 1)
-    means = np.bincount(slices, observations.values, length) / counts
-    squares = np.bincount(slices, (observations.values - means[slices]) ** 2, length)
-    spreads = np.sqrt(squares / counts)
-    return means, np.where(spreads > 1e-12 * np.abs(means), spreads, 0.0)
+    each = SliceSummary.of(
+        observations.indices[:, mode], observations.values, observations.shape[mode]
+    )
+    return each.means, np.where(each.spreads > 1e-12 * np.abs(each.means), each.spreads, 0.0)

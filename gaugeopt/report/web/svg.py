@@ -1,4 +1,4 @@
-"""Charts as inline SVG, and bars as HTML."""
+"""Charts as inline SVG, and bars as HTML. The page must not need Matplotlib, which is an extra."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Rows of delimited text as compact columns, parsed by Arrow a block at a time on every core."""
+"""Rows of delimited text as compact columns, parsed by Arrow a block at a time on every core.
+
+Arrow's reader of whole files, with its own dictionaries, takes half as much memory again. Its
+streaming reader parses on one core.
+"""
 
 from __future__ import annotations
 
