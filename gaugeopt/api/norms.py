@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
+from gaugeopt.backends import registry
 from gaugeopt.ball.options import Options
 from gaugeopt.errors import GaugeoptWarning, InputError
 from gaugeopt.io.adapt import adapt
@@ -13,7 +14,7 @@ from gaugeopt.io.settings import ReadSettings
 from gaugeopt.norms.witnesses import NormBounds, bound_norm, check_size
 from gaugeopt.runtime.resources import available_threads
 from gaugeopt.runtime.scheduler import connect
-from gaugeopt.separation.exact.workers import SHARING_BACKENDS, sharing_proofs
+from gaugeopt.runtime.workers import sharing_proofs
 
 
 def norm(
@@ -79,10 +80,12 @@ def _options(
 
 
 def _measure(data: Any, options: Options, scheduler: Any, *, dual: bool) -> NormBounds:
-    if scheduler is not None and options.backend not in ("auto", *SHARING_BACKENDS):
+    named = None if registry.is_auto(options.backend) else registry.find_backend(options.backend)
+    if scheduler is not None and named is not None and not named.uses_workers:
+        sharing = [other.name for other in registry.installed_backends() if other.uses_workers]
         raise InputError(
-            f"backend {options.backend!r} cannot share its work through a scheduler; "
-            f"use one of: auto, {', '.join(SHARING_BACKENDS)}"
+            f"backend {named.name!r} cannot share its work through a scheduler; "
+            f"use one of: auto, {', '.join(sharing)}"
         )
     observations = adapt(data, ReadSettings(in_python=True)).observations
     cells, messages = observations.cells, list[str]()

@@ -92,8 +92,8 @@ def sharing(scheduler: Any, dataset: Dataset, options: Options) -> Iterator[Data
     if scheduler is None:
         yield dataset
         return
+    from gaugeopt.runtime.workers import sharing_proofs
     from gaugeopt.selection.streamed.fit import MANY_CELLS
-    from gaugeopt.separation.exact.workers import sharing_proofs
 
     if len(dataset.observations.values) > MANY_CELLS:
         warning = (

@@ -128,6 +128,9 @@ class Backend(ABC):
     install: str = ""  # the command that makes this backend usable
     uses_mip: bool = True
     missing_stops: tuple[Reason, ...] = ()  # of VALUE and BOUND, those that its solver ignores
+    uses_workers: bool = False  # whether it shares a solve among the workers of a scheduler
+    automatic: bool = False  # whether "auto" may choose it. Of those with a MIP, it takes the first
+    give_up_option: str = ""  # an option, in seconds, that ends a solve foreseen to take longer
 
     @abstractmethod
     def version(self) -> str:
@@ -153,6 +156,10 @@ class Backend(ABC):
     def supports(self, family: AtomFamily) -> bool:
         """Whether it can search this family. The MIP serves them all."""
         return self.uses_mip or not (family.nonnegative or family.max_changes)
+
+    def can_give_up(self, problem: Problem) -> bool:
+        """Whether it would heed its ``give_up_option`` on this problem."""
+        return bool(self.give_up_option)
 
     def max_size(self) -> int | None:
         """The most rows, and the most columns, that its licence allows in a MIP."""

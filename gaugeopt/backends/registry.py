@@ -35,8 +35,14 @@ class _Plugins:
     failures: dict[str, str] = field(default_factory=dict)
 
 
-def find_backend(name: str) -> Backend:
+def is_auto(backend: object) -> bool:
+    return backend == AUTO
+
+
+def find_backend(name: str | Backend) -> Backend:
     """The backend of that name, usable or not. Imports no solver."""
+    if isinstance(name, Backend):
+        return name
     plugins = _plugins()
     if (backend := _installed(name)) is not None:
         return backend
@@ -45,8 +51,9 @@ def find_backend(name: str) -> Backend:
     raise BackendError(f"unknown backend {name!r}. {_others()}")
 
 
-def has_backend(name: str) -> bool:
-    return _installed(name) is not None
+def installed_backends() -> list[Backend]:
+    """Usable or not, with this distribution's first. Imports no solver."""
+    return list(_plugins().backends.values())
 
 
 def is_installed(backend: Backend) -> bool:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-import gaugeopt
 from gaugeopt.backends import Backend, BackendError, Problem, Solver, hookimpl
+from gaugeopt.backends.registry import find_backend
 
 if TYPE_CHECKING:
-    from gaugeopt.tensors.atoms import AtomFamily
+    from gaugeopt.backends.types import AtomFamily
 
 _GIVE_UP = "give_up"
 
@@ -20,9 +21,11 @@ class BranchBackend(Backend):
 
     name = "branch"
     uses_mip = False
+    uses_workers = automatic = True
+    give_up_option = _GIVE_UP
 
     def version(self) -> str:
-        return gaugeopt.__version__
+        return version("gaugeopt")
 
     def supports(self, family: AtomFamily) -> bool:
         return True
@@ -30,22 +33,23 @@ class BranchBackend(Backend):
     def check_options(self, options: Mapping[str, object]) -> None:
         _give_up_seconds(options)
 
-    def estimate_seconds(self, problem: Problem) -> float:
+    def can_give_up(self, problem: Problem) -> bool:
+        return problem.cells.order - len(problem.family.max_changes) >= 2
+
+    def estimate_seconds(self, problem: Problem) -> float | None:
         from gaugeopt_branch.effort import branching_layouts, typical_seconds
-        from gaugeopt_enumerate.layout import choose_layout
 
         if layouts := branching_layouts(problem.cells, problem.family):
             return typical_seconds(layouts[0])
-        return choose_layout(problem.cells, problem.family).seconds
+        return find_backend("enumerate").estimate_seconds(problem)
 
     def load(self, problem: Problem) -> Solver:
         from gaugeopt_branch.effort import branching_layouts
         from gaugeopt_branch.solver import BranchAndBound
-        from gaugeopt_enumerate.solver import Enumeration
 
         if layouts := branching_layouts(problem.cells, problem.family):
             return BranchAndBound(problem, layouts, _give_up_seconds(problem.options))
-        return Enumeration(problem)
+        return find_backend("enumerate").load(problem)
 
 
 def _give_up_seconds(options: Mapping[str, object]) -> float | None:

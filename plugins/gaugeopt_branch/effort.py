@@ -2,11 +2,10 @@
 
 import math
 
-from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.lanes import LANES
+from gaugeopt.backends.compiled import LANES
+from gaugeopt.backends.trees import Layout, unordered_modes
+from gaugeopt.backends.types import AtomFamily, Cells
 from gaugeopt_branch.pruning_kernels import BLOCK_ROWS
-from gaugeopt_enumerate.layout import Layout, unordered_modes
 
 _MAX_ROWS = LANES * BLOCK_ROWS  # the rotations are the bits of one word
 _MAX_STATES = 2**44  # months of work, if every state were ruled out at first sight

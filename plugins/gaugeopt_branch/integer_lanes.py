@@ -1,4 +1,4 @@
-"""Operations on integers in the 64 lanes of ``gaugeopt.tensors.lanes``."""
+"""Operations on integers in the 64 lanes of ``gaugeopt.backends.compiled``."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gaugeopt.runtime.parallel import inlined
-from gaugeopt.tensors.lanes import LANES, splat
+from gaugeopt.backends.compiled import LANES, inlined, splat
 
 _untyped_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 

@@ -5,9 +5,8 @@ An atom that survives all pruning is valued again in float64, on a grid where it
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats, Ints, Words
-from gaugeopt.runtime.parallel import inlined, kernel
-from gaugeopt.tensors.lanes import LANES, popcount
+from gaugeopt.backends.compiled import LANES, inlined, kernel, popcount
+from gaugeopt.backends.types import Atoms, Floats, Ints, Words
 from gaugeopt_branch.pruning_kernels import (
     BLOCK_ROWS,
     Arranged,

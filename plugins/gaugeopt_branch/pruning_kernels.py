@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats, Ints, Words
-from gaugeopt.runtime.parallel import inlined, kernel
-from gaugeopt.tensors.lanes import LANES, load, splat, store, where
+from gaugeopt.backends.compiled import LANES, inlined, kernel, load, splat, store, where
+from gaugeopt.backends.types import Atoms, Floats, Ints, Words
 from gaugeopt_branch.integer_lanes import largest, maximum, narrowed, reaching, total_of, widened
 
 BLOCK_ROWS = 6

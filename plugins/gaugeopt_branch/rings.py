@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.backends.types import Floats, Ints
 from gaugeopt_branch.pruning_kernels import BLOCK_ROWS
 
 # Tails are tried that hold these shares of the weight, if their rows are light enough.

@@ -1,28 +1,22 @@
 """One solve: start from a good atom, choose the tree with the best forecast, and search it."""
 
 import math
-from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import BackendError, Problem
-from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.search.local import Effort, LocalSearch
+from gaugeopt.backends.trees import Annealer, Layout, Proof, TreeSolver
+from gaugeopt.backends.types import Floats
 from gaugeopt_branch.effort import typical_seconds
 from gaugeopt_branch.rings import Ring, rearranged, rings_by_weight
 from gaugeopt_branch.tree import BranchTree, find_planes
-from gaugeopt_enumerate.layout import Layout
-from gaugeopt_enumerate.proof import Proof, TreeSolver, level_to_prove
 
 # All times here are forecasts for one core, worked out from counts, unless they are the time left.
 _INSTANT = 0.005  # a search this short is not worth any more preparation
 _GLANCE, _LONGEST_LOOK = 0.0005, 0.02  # the least and the most that a forecast may cost
 _LOOK_SHARE = 0.01  # of the search that it forecasts
-_START = Effort(blocks=1, sweeps=20)
-_VISIT_SECONDS = 1.5e-9  # for a block of the local search to visit a cell
 # Annealing, and each bent tree, may cost this share of the search that a better atom would shorten.
 _SCOUTING_SHARE = 0.1
 _BENDS = (0.7, 0.75, 0.8, 0.85, 0.9, 0.95)  # each tree is a few times the one before
@@ -48,23 +42,21 @@ class BranchAndBound(TreeSolver):
         if typical_seconds(layouts[0]) == math.inf:
             raise BackendError(f"shape {problem.cells.shape} is too large for branch and bound")
         self._planes = find_planes(layouts[0])
-        self._local_search = LocalSearch(problem.cells, problem.family, problem.threads)
+        self._annealer = Annealer(problem)
         # Compile now, so that it does not count against the time limit of a solve.
-        ones = np.ones(len(problem.cells))
-        tree = self._plain_tree(ones)
+        tree = self._plain_tree(np.ones(len(problem.cells)))
         tree.forecast(math.inf, 0.0)
         tree.search(tree.cut(tree.root, 0.0)[-1], math.inf, 0.0)
-        self._good_atom(ones, Effort(blocks=1, climbs=1), 0.0)
 
-    def _prove(self, proof: Proof) -> None:
-        proof.offer(self._good_atom(proof.costs, _START, proof.seconds_left))
+    def prove(self, proof: Proof) -> None:
+        self._annealer.start(proof)
         if proof.reason_to_end() is not None:
             return
         tree = self._plain_tree(proof.costs)
         seconds = tree.forecast(proof.best, _GLANCE)
-        level = level_to_prove(proof, seconds)
+        level = proof.level_to_prove(seconds)
         if seconds > _INSTANT:
-            self._anneal(proof, _SCOUTING_SHARE * seconds)
+            self._annealer.improve(proof, _SCOUTING_SHARE * seconds)
             tree, seconds = self._best_tree(proof, max(proof.best, level))
         if self._give_up is None and seconds > self._affordable(proof):
             self._settle_for_less(proof, tree, level, _FIRST_FALLBACK_SHARE)
@@ -80,13 +72,6 @@ class BranchAndBound(TreeSolver):
         """The longest forecast for which a search is worth beginning."""
         seconds = _OPTIMISM * proof.seconds_left * proof.cores
         return max(_INSTANT, seconds if self._give_up is None else min(seconds, self._give_up))
-
-    def _anneal(self, proof: Proof, seconds: float) -> None:
-        effort = self._local_search.thorough
-        sweeps = seconds / (_VISIT_SECONDS * self._local_search.sweep_work * effort.blocks)
-        if sweeps >= _START.sweeps:
-            effort = replace(effort, sweeps=int(min(sweeps, effort.sweeps)))
-            proof.offer(self._good_atom(proof.costs, effort, proof.seconds_left))
 
     def _best_tree(self, proof: Proof, to_beat: float) -> tuple[BranchTree, float]:
         """The tree with the least forecast, and that forecast."""
@@ -144,10 +129,6 @@ class BranchAndBound(TreeSolver):
         layout = self._layouts[0]
         ring = rings_by_weight(_row_weights(layout, costs), layout.columns)[0]
         return BranchTree(layout, self._planes, costs, ring)
-
-    def _good_atom(self, costs: Floats, effort: Effort, seconds: float) -> Atoms:
-        random = np.random.default_rng(self._problem.seed)
-        return self._local_search.run(costs, effort, random, Budget(seconds), keep=1).atoms[0]
 
 
 def _look(seconds: float) -> float:

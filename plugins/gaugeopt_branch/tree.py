@@ -21,14 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.tensors.lanes import LANES
+from gaugeopt.backends.compiled import LANES
+from gaugeopt.backends.trees import Layout, Searched, Tree
+from gaugeopt.backends.types import Floats, Ints, Words
 from gaugeopt_branch import kernels
 from gaugeopt_branch.effort import expansion_seconds, state_seconds
 from gaugeopt_branch.pruning_kernels import BLOCK_ROWS, ROUGH_RUN, Arranged
 from gaugeopt_branch.rings import Ring
-from gaugeopt_enumerate.layout import Layout
-from gaugeopt_enumerate.proof import Searched, Tree
 
 _WHOLE_BITS = 29  # the ℓ1 norm in whole units; twice that still fits an int32
 _LINE = 16  # rows begin on a cache line, which holds this many int32

@@ -8,8 +8,8 @@ from google.protobuf import text_format
 from ortools.sat import sat_parameters_pb2
 from ortools.sat.python import cp_model
 
-from gaugeopt.arrays import Floats
 from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
+from gaugeopt.backends.types import Floats
 
 # Costs are rounded to this many bits, and the bound is raised by what that can lose: about 1e-10
 # of the largest cost for each column. Sums of 2**21 such costs are still exact as float64.

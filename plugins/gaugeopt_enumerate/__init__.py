@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-import gaugeopt
 from gaugeopt.backends import Backend, Problem, Solver, hookimpl
 
 if TYPE_CHECKING:
-    from gaugeopt.tensors.atoms import AtomFamily
+    from gaugeopt.backends.types import AtomFamily
 
 
 class EnumerateBackend(Backend):
     name = "enumerate"
     uses_mip = False
+    uses_workers = automatic = True
 
     def version(self) -> str:
-        return gaugeopt.__version__
+        return version("gaugeopt")
 
     def supports(self, family: AtomFamily) -> bool:
         return True

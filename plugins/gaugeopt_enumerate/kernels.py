@@ -1,4 +1,4 @@
-"""The compiled loops of the enumeration. See ``layout`` for the words used.
+"""The compiled loops of the enumeration. See ``layout`` and its base for the words used.
 
 Costs lie on a grid on which every sum is exact, so nothing drifts over the updates.
 ``low`` is the entry that is not 1, and ``limit`` the closing mode's changes, or -1 for any number.
@@ -6,8 +6,8 @@ Costs lie on a grid on which every sum is exact, so nothing drifts over the upda
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats, Ints
-from gaugeopt.runtime.parallel import kernel
+from gaugeopt.backends.compiled import kernel
+from gaugeopt.backends.types import Atoms, Floats, Ints
 
 
 @kernel
@@ -153,20 +153,3 @@ def _close(
                 run[lane] = max(run[lane], before[lane]) + factor * (table[column, lane] + shift)
     for lane in range(lanes):
         values[lane] = max(runs[2 * limit + 2, lane], runs[2 * limit + 3, lane])
-
-
-@kernel
-def best_ordered_factor(sums: Floats, low: float, limit: int, factor: Atoms) -> None:
-    """Fill ``factor`` to maximise ``factor @ sums`` with at most ``limit`` changes."""
-    runs = np.zeros(2 * limit + 2)  # 2 * changes + (whether it ends low)
-    changed = np.zeros((len(sums), len(runs)), np.bool_)
-    for column in range(len(sums)):
-        for row in range(len(runs) - 1, -1, -1):
-            if row >= 2 and runs[(row ^ 1) - 2] > runs[row]:
-                runs[row], changed[column, row] = runs[(row ^ 1) - 2], True
-            runs[row] += low * sums[column] if row & 1 else sums[column]
-    row = 2 * limit + (runs[2 * limit + 1] > runs[2 * limit])
-    for column in range(len(sums) - 1, -1, -1):
-        factor[column] = low if row & 1 else 1.0
-        if changed[column, row]:
-            row = (row ^ 1) - 2

@@ -1,29 +1,17 @@
-"""The part that each mode plays in an enumeration, and what the enumeration then costs.
+"""What an enumeration costs, and the layout for which that is least.
 
-The factors of the *outer* modes are tried one after another. Each choice contracts the tensor to a
-matrix, whose rows are the slices of the *inner* mode and whose columns are those of the *closing*
-mode. The signs of the first few rows are tried all at once, in vector *lanes*, and those of the
-other rows in Gray-code *steps*. The closing factor then follows from the column sums.
+The signs of the first few rows are tried all at once, in vector *lanes*, and those of the other
+rows in Gray-code *steps*.
 """
 
-from __future__ import annotations
-
-import itertools
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from gaugeopt.arrays import Atoms, Floats, Ints
-from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
-from gaugeopt_enumerate.kernels import best_ordered_factor
+from gaugeopt.backends.trees import Layout, unordered_modes
+from gaugeopt.backends.types import AtomFamily, Cells
 
 _LANE_BITS = 6  # 64 lanes fill the vector loop; more cost more in building their table
 _MAX_TABLE = 2**22  # lane sums held by each thread, 32 MB
-_MAX_LISTED = 2**24  # entries in the list of an ordered outer mode's factors
-_MAX_BITS = 62  # states are counted in 64-bit integers
 
 # Measured on one core with AVX-512, with nothing pruned.
 _LANE_SECONDS = 1.0e-10
@@ -35,58 +23,7 @@ _UNPRUNED_SHARE = 0.15
 _PRUNING_COLUMNS = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    cells: Cells
-    family: AtomFamily
-    closing: int
-    inner: int | None  # never an ordered mode
-
-    @cached_property
-    def limits(self) -> dict[int, int]:
-        return dict(self.family.max_changes)
-
-    @cached_property
-    def outer(self) -> list[int]:
-        return [mode for mode in range(self.cells.order) if mode not in (self.closing, self.inner)]
-
-    def free_entries(self, mode: int) -> int:
-        """With signs, one entry stays 1: this factor and the closing one may both be negated."""
-        return self.cells.shape[mode] - (not self.family.nonnegative)
-
-    def factor_count(self, mode: int) -> int:
-        """How many factors of ``mode`` are tried. Not exact past 2**_MAX_BITS."""
-        if mode not in self.limits:
-            return 2 ** min(self.free_entries(mode), _MAX_BITS + 1)
-        gaps, most = self.cells.shape[mode] - 1, min(self.limits[mode], _MAX_BITS + 1)
-        return sum(math.comb(gaps, k) for k in range(most + 1)) * (1 + self.family.nonnegative)
-
-    @cached_property
-    def outer_states(self) -> int:
-        return math.prod(self.factor_count(mode) for mode in self.outer)
-
-    @cached_property
-    def outer_entries(self) -> Ints:
-        """For each cell, the entries of a state's outer factors whose product it takes."""
-        starts = np.cumsum([0, *(self.cells.shape[mode] for mode in self.outer)])
-        return np.ascontiguousarray(self.cells.indices[:, self.outer] + starts[:-1], np.uint32)
-
-    @cached_property
-    def has_listable_states(self) -> bool:
-        """Whether the outer states can be numbered, and the ordered factors among them held."""
-        listed = [
-            self.factor_count(m) * self.cells.shape[m] for m in self.outer if m in self.limits
-        ]
-        return self.outer_states <= 2**_MAX_BITS and max(listed, default=0) <= _MAX_LISTED
-
-    @property
-    def rows(self) -> int:
-        return 1 if self.inner is None else self.cells.shape[self.inner]
-
-    @property
-    def columns(self) -> int:
-        return self.cells.shape[self.closing]
-
+class ScanLayout(Layout):
     @cached_property
     def lane_bits(self) -> int:
         if self.inner is None:
@@ -120,92 +57,22 @@ class Layout:
         return flip + 4 * self._closing_seconds + (self.steps - 1) * self.step_seconds
 
     @cached_property
-    def fastest_first(self) -> list[int]:
-        """The outer modes. The longest changes most often, since its slices are the smallest."""
-        return sorted(self.outer, key=lambda mode: -self.cells.shape[mode])
-
-    @cached_property
     def seconds(self) -> float:
         """On one core. Infinite if the enumeration cannot be set up."""
-        states = self.outer_states * self.steps << self.lane_bits
-        if states > 2**_MAX_BITS or not self.has_listable_states:
+        if (
+            self.outer_states * self.steps << self.lane_bits > 2**Layout.MAX_BITS
+            or not self.has_listable_states
+        ):
             return math.inf
         setup = _CALL_SECONDS + 20 * _CELL_SECONDS * self.cells.indices.size
         return setup + self.outer_states * self.state_seconds
 
-    def outer_factors(self, first: int, last: int) -> Atoms:
-        """States ``first`` to ``last - 1``: their outer factors end to end, one state a row.
 
-        Neighbouring states differ in one entry, or in a few along an ordered mode.
-        """
-        return self.factors_of_states(np.arange(first, last, dtype=np.int64))
-
-    def factors_of_states(self, numbers: Ints) -> Atoms:
-        rest = numbers
-        factors = {}
-        for mode in self.fastest_first:
-            count = self.factor_count(mode)
-            rest, digit = np.divmod(rest, count)
-            digit = np.where(rest & 1, count - 1 - digit, digit)  # back and forth, never a jump
-            if mode in self.limits:
-                factors[mode] = self._listed_factors[mode][digit]
-            else:
-                factors[mode] = self.factor_of(digit ^ (digit >> 1), self.cells.shape[mode])
-        empty = np.empty((len(numbers), 0), np.int8)
-        return np.hstack([empty, *(factors[mode] for mode in self.outer)])
-
-    def atom(self, costs: Floats, outer_factors: Atoms, inner_factor: Atoms) -> Atoms:
-        """The atom of these factors, with the closing factor that is best for ``costs``."""
-        cells, low = self.cells, self.family.low
-        atom = np.ones(cells.atom_length, np.int8)
-        factors = [atom[start:end] for start, end in itertools.pairwise(cells.offsets)]
-        for mode in self.outer:
-            factors[mode][:], outer_factors = np.split(outer_factors, [cells.shape[mode]])
-        if self.inner is not None:
-            factors[self.inner][:] = inner_factor
-        sums: np.ndarray = np.bincount(
-            cells.indices[:, self.closing], costs * cells.evaluate(atom), self.columns
-        )
-        if self.closing in self.limits:
-            best_ordered_factor(sums, float(low), self.limits[self.closing], factors[self.closing])
-        else:
-            factors[self.closing][sums < 0] = low
-        return atom
-
-    def factor_of(self, bits: np.ndarray, length: int) -> Atoms:
-        """Factors, shape (len(bits), length), that are low wherever a bit is set."""
-        octets = bits.astype("<i8").view(np.uint8).reshape(-1, 8)
-        low = np.unpackbits(octets, axis=1, count=length, bitorder="little").view(np.int8)
-        return 1 + np.int8(self.family.low - 1) * low
-
-    @cached_property
-    def _listed_factors(self) -> dict[int, Atoms]:
-        return {mode: self._ordered_factors(mode) for mode in self.outer if mode in self.limits}
-
-    def _ordered_factors(self, mode: int) -> Atoms:
-        length, blocks = self.cells.shape[mode], []
-        for count in range(min(self.limits[mode], length - 1) + 1):
-            places = np.array(list(itertools.combinations(range(1, length), count)), np.int64)
-            changes = np.zeros((len(places), length), bool)
-            np.put_along_axis(changes, places, True, axis=1)
-            blocks.append(np.logical_xor.accumulate(changes, axis=1))
-        low = np.vstack(blocks)
-        if self.family.nonnegative:
-            low = np.vstack([low, ~low])
-        return np.where(low, np.int8(self.family.low), np.int8(1))
-
-
-def unordered_modes(cells: Cells, family: AtomFamily) -> list[int]:
-    """The modes that are not ordered, the longest first."""
-    free = set(range(cells.order)) - set(dict(family.max_changes))
-    return sorted(free, key=lambda mode: -cells.shape[mode])
-
-
-def choose_layout(cells: Cells, family: AtomFamily) -> Layout:
+def choose_layout(cells: Cells, family: AtomFamily) -> ScanLayout:
     """The cheapest layout. Without ordered modes, the longest mode closes."""
     ordered, free = dict(family.max_changes), unordered_modes(cells, family)
     layouts = [
-        Layout(cells, family, closing, next((mode for mode in free if mode != closing), None))
+        ScanLayout(cells, family, closing, next((mode for mode in free if mode != closing), None))
         for closing in [*free[:1], *ordered]
     ]
     return min(layouts, key=lambda layout: layout.seconds)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
 from gaugeopt.backends import BackendError, Problem
+from gaugeopt.backends.trees import Proof, Searched, Tree, TreeSolver
+from gaugeopt.backends.types import Floats, Ints
 from gaugeopt_enumerate import kernels
-from gaugeopt_enumerate.layout import Layout, choose_layout
-from gaugeopt_enumerate.proof import Proof, Searched, Tree, TreeSolver, level_to_prove
+from gaugeopt_enumerate.layout import ScanLayout, choose_layout
 
 # A piece starts by contracting all the cells, and should take ten times as long as that.
 _PIECE_SECONDS_PER_INDEX = 1e-8
@@ -23,7 +23,7 @@ class _Block(NamedTuple):
 
 @dataclass(eq=False)
 class _Scan(Tree[_Block]):
-    layout: Layout
+    layout: ScanLayout
     arranged: tuple[Ints, Ints, Ints, Ints]  # the cells, as ``kernels.scan`` takes them
     costs: Floats
 
@@ -82,6 +82,6 @@ class Enumeration(TreeSolver):
         nothing = _Scan(layout, self._arranged, np.zeros(len(cells)))
         nothing.search(_Block(range(1), range(1)), -1.0, 0.0)
 
-    def _prove(self, proof: Proof) -> None:
+    def prove(self, proof: Proof) -> None:
         tree = _Scan(self._layout, self._arranged, proof.costs)
-        proof.search(tree, level_to_prove(proof, self._layout.seconds))
+        proof.search(tree, proof.level_to_prove(self._layout.seconds))

@@ -7,7 +7,6 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from gaugeopt.arrays import Floats
 from gaugeopt.backends import (
     BackendError,
     LicenceLimitError,
@@ -17,6 +16,7 @@ from gaugeopt.backends import (
     Solution,
     Solver,
 )
+from gaugeopt.backends.types import Floats
 from gaugeopt_gurobi.environment import configured
 
 _REASONS = {

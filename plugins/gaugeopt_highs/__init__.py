@@ -9,6 +9,7 @@ from gaugeopt_highs.options import SAFE
 class HighsBackend(Backend):
     name = "highs"
     install = "pip install 'highspy>=1.16.1'"
+    automatic = True
 
     def version(self) -> str:
         import highspy

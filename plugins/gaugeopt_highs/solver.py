@@ -8,8 +8,8 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus
 
-from gaugeopt.arrays import Floats
 from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
+from gaugeopt.backends.types import Floats
 
 _DEFAULTS: dict[str, object] = {
     "output_flag": False,

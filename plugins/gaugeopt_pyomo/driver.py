@@ -18,9 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from gaugeopt.arrays import Floats
 from gaugeopt.backends import BackendError, LicenceLimitError, Mip, Reason, Solution
-from gaugeopt.backends.registry import describe
+from gaugeopt.backends.types import Floats
 from gaugeopt_pyomo.dialects import UNKNOWN, Dialect, dialect_of
 
 _LEAST_SECONDS = 0.01  # some solvers take a limit of zero for none
@@ -51,17 +50,12 @@ class Setup:
 _kept: dict[uuid.UUID, Any] = {}
 
 
-def guarded(folder: str, work: Callable[..., Any], *arguments: Any) -> Any:
-    """``work(*arguments)`` with Pyomo's files in ``folder``, or the error that it raised."""
-    try:
-        from pyomo.common.tempfiles import TempfileManager
+def within(folder: str, work: Callable[..., Any], *arguments: Any) -> Any:
+    """``work(*arguments)``, with Pyomo's files in ``folder``."""
+    from pyomo.common.tempfiles import TempfileManager
 
-        TempfileManager.tempdir = folder
-        return work(*arguments)
-    except Exception as error:
-        return (LicenceLimitError if _TOO_LARGE.search(str(error)) else BackendError)(
-            describe(error)
-        )
+    TempfileManager.tempdir = folder
+    return work(*arguments)
 
 
 def version(name: str) -> str:
@@ -89,7 +83,7 @@ def check_options(name: str, options: Mapping[str, object]) -> None:
     try:
         _run(solver, model, options)
     except Exception as error:
-        raise BackendError(f"{refusal}: {describe(error)}") from None
+        raise BackendError(f"{refusal}: {error}") from None
     if dialect.complaint and re.search(dialect.complaint, getattr(solver, "_log", None) or ""):
         raise BackendError(refusal)
 
@@ -192,7 +186,12 @@ def _run(solver: Any, model: Any, options: Mapping[str, object], warm: bool = Fa
         solver.options[key] = _typed(value)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
-    return solver.solve(model, load_solutions=False, **({"warmstart": True} if warm else {}))
+    try:
+        return solver.solve(model, load_solutions=False, **({"warmstart": True} if warm else {}))
+    except Exception as error:
+        if _TOO_LARGE.search(str(error)):
+            raise LicenceLimitError(str(error)) from None
+        raise
 
 
 def _typed(value: object) -> object:

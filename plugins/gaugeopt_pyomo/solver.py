@@ -13,42 +13,38 @@ from functools import cache, partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gaugeopt.arrays import Floats
 from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
-from gaugeopt.runtime.child_process import ChildDied, ChildProcess
+from gaugeopt.backends.process import SolverProcess
+from gaugeopt.backends.types import Floats
 from gaugeopt_pyomo import driver
 
 # A solver is asked to end this early, so that its answer arrives in time, and is ended this late.
 _TIME_SHARE, _GRACE_SECONDS = 0.9, 3.0
 
 # Children between calls. They serve any problem, since importing Pyomo takes a second.
-_idle: list[ChildProcess] = []
+_idle: list[SolverProcess] = []
 
 
-def _free_child() -> ChildProcess:
+def _free_child() -> SolverProcess:
     with suppress(IndexError):
         while not (child := _idle.pop()).alive:
             pass
         return child
-    return ChildProcess(quiet=True)
+    return SolverProcess(quiet=True)
 
 
-def _call(child: ChildProcess, work: Any, *arguments: Any, seconds: float = float("inf")) -> Any:
+def _call(child: SolverProcess, work: Any, *arguments: Any, seconds: float = float("inf")) -> Any:
     """The parent owns the folder for Pyomo's files, so that they go even if the child is ended."""
     with TemporaryDirectory(prefix="gaugeopt-", ignore_cleanup_errors=True) as folder:
-        try:
-            return child.call(partial(driver.guarded, folder, work, *arguments), seconds)
-        except ChildDied as death:
-            return BackendError(f"its process ended ({death})")
+        return child.call(partial(driver.within, folder, work, *arguments), seconds)
 
 
 def _ask(work: Any, *arguments: Any) -> Any:
     child = _free_child()
-    reply = _call(child, work, *arguments)
-    _idle.append(child)
-    if isinstance(reply, BackendError):
-        raise reply
-    return reply
+    try:
+        return _call(child, work, *arguments)
+    finally:
+        _idle.append(child)
 
 
 @cache
@@ -65,7 +61,7 @@ class PyomoSolver(Solver):
         self._setup = driver.Setup(
             uuid.uuid4(), solver, problem.mip, problem.threads, problem.seed, dict(problem.options)
         )
-        self._running: ChildProcess | None = None
+        self._running: SolverProcess | None = None
         self._lock = threading.Lock()
         _ask(driver.load, self._setup)
 
@@ -88,14 +84,14 @@ class PyomoSolver(Solver):
         child = self._running = _free_child()
         question = self._setup, objective, warm_start, time.time() + _TIME_SHARE * time_limit
         try:
-            reply = _call(child, driver.solve, *question, seconds=time_limit + _GRACE_SECONDS)
+            return _call(child, driver.solve, *question, seconds=time_limit + _GRACE_SECONDS)
         except TimeoutError:
-            reply = Solution(reason=Reason.TIME_LIMIT)
-        with self._lock:
-            stopped, self._running = self._running is None, None
-        _idle.append(child)
-        if not isinstance(reply, Solution):
-            if not stopped:
-                raise reply
-            reply = Solution(reason=Reason.INTERRUPTED)
-        return reply
+            return Solution(reason=Reason.TIME_LIMIT)
+        except BackendError:
+            if self._running is None:
+                return Solution(reason=Reason.INTERRUPTED)
+            raise
+        finally:
+            with self._lock:
+                self._running = None
+                _idle.append(child)

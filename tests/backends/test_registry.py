@@ -8,7 +8,8 @@ import pytest
 
 from gaugeopt.backends import BackendError, registry
 from gaugeopt.cli.backends import backends
-from gaugeopt.separation.exact.oracle import check_backend
+from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
+from tests.exact_support import SIGNED, random_problem
 
 PLUGIN = """
 from gaugeopt.backends import Backend, hookimpl
@@ -16,6 +17,9 @@ from gaugeopt.backends import Backend, hookimpl
 class Mine(Backend):
     name = {name!r}
     install = "pip install acme"
+    automatic = True
+    def estimate_seconds(self, problem):
+        return 0.0
     def version(self):
         {version}
     def load(self, problem):
@@ -97,6 +101,11 @@ def test_the_table_says_what_to_install(capsys):
 def test_a_refusal_names_the_cause_and_the_backends_that_work(name, cause):
     with pytest.raises(BackendError, match=f"{cause}.*Usable backends: auto, .*highs"):
         check_backend(name)
+
+
+@pytest.mark.usefixtures("plugins")
+def test_no_plugin_takes_the_place_of_the_mip_solver_of_auto():
+    assert ExactOracle(random_problem((300, 300), 520)[0], SIGNED).name == "highs"
 
 
 @pytest.mark.parametrize("order", [("highs", "cpsat"), ("cpsat", "highs")])

@@ -5,16 +5,14 @@ import pytest
 
 from gaugeopt.backends import BackendError, Problem, Reason, registry
 from gaugeopt.backends.conformance import Conformance
+from gaugeopt.backends.trees import Annealer, proof, unordered_modes
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.exact.reduction import unreduced
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt_branch import rings
 from gaugeopt_branch.effort import branching_layouts
-from gaugeopt_branch.solver import BranchAndBound
 from gaugeopt_branch.tree import BranchTree, find_planes
-from gaugeopt_enumerate import proof
-from gaugeopt_enumerate.layout import unordered_modes
 from tests.exact_support import NONNEGATIVE, SIGNED, random_problem
 
 AGREEMENT_CASES = 200
@@ -27,16 +25,16 @@ class TestKit(Conformance):
 @pytest.fixture
 def no_head_start(monkeypatch):
     """The local search finds the optimum of small problems, and would hide a tree that lost it."""
-    good_atom = BranchAndBound._good_atom
+    good_atom = Annealer._atom
 
     def spoiled(self, *arguments):
-        atom, problem = good_atom(self, *arguments), self._problem
+        atom, problem = good_atom(self, *arguments), self._search
         for mode in unordered_modes(problem.cells, problem.family):
             entry = problem.cells.offsets[mode]
             atom[entry] = 1 + problem.family.low - atom[entry]
         return atom
 
-    monkeypatch.setattr(BranchAndBound, "_good_atom", spoiled)
+    monkeypatch.setattr(Annealer, "_atom", spoiled)
 
 
 def awkward_problem(seed):

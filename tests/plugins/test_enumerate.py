@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from gaugeopt.backends import Reason
+from gaugeopt.backends.trees import kernels, proof
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.tensors.atoms import AtomFamily, split_factors
-from gaugeopt_enumerate import kernels, layout, proof, solver
+from gaugeopt_enumerate import layout, solver
 from tests.brute_force import all_atoms
 from tests.exact_support import NONNEGATIVE, SIGNED, random_problem
 

@@ -1,7 +1,7 @@
 """Which backend is asked for a proof: the one that was named, or for "auto" the cheapest.
 
-The cost of enumeration and of a MIP solver is judged from sizes. That of branch and bound depends
-far more on the objective, so it is told to give up as soon as its own forecast is too long.
+Most backends' costs are judged from sizes. That of branch and bound depends far more on the
+objective, so a backend that can is told to give up as soon as its own forecast is too long.
 """
 
 from __future__ import annotations
@@ -11,15 +11,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from gaugeopt.backends import Backend, Problem, registry
+from gaugeopt.backends import Backend, BackendError, Problem, registry
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.reduction import Reduction, reduce, unreduced
 from gaugeopt.separation.exact.workload import HOPELESS_SECONDS, Workload
 
-_MIP, _ENUMERATE, _BRANCH = "highs", "enumerate", "branch"  # solver options are meant for the first
 _MAX_REDUCED_CELLS = 500_000  # reducing more would take a second, and leave too much to prove
 _QUICK_SECONDS = 1.0  # a proof foreseen to be this quick is not worth a try at a quicker one
-_TRIAL_SHARE = 0.5  # of the time left, for branch and bound where it may come to nothing
+_TRIAL_SHARE = 0.5  # of the time left, for a try that may come to nothing
 _MAX_TRIAL_SECONDS = 3600.0  # where there is no time limit to take a share of
 
 
@@ -27,61 +26,58 @@ class BackendChooser:
     """The workloads for one problem. Each is worked out when first needed."""
 
     def __init__(self, backend: str | Backend, whole: Problem, formulation: str) -> None:
-        self._asked, self._whole, self._formulation = backend, whole, formulation
+        self._whole, self._formulation = whole, formulation
+        self._asked, self.automatic = backend, registry.is_auto(backend)
 
     @cached_property
     def cheapest(self) -> Workload:
         """Judged from sizes alone."""
-        if self._asked != registry.AUTO:
-            return self._foreseeable
-        branch = self.tentative
-        return (
-            branch if branch and branch.seconds < self._foreseeable.seconds else self._foreseeable
-        )
+        trial, other = self.tentative if self.automatic else None, self._foreseeable
+        return trial if trial and trial.seconds < other.seconds else other
 
     @cached_property
     def tentative(self) -> Workload | None:
-        """Branch and bound that gives up where it is not the best way, if it may be used at all."""
-        if self._asked not in (registry.AUTO, _BRANCH) or not registry.has_backend(_BRANCH):
+        """The first backend that can give up where it is not the best way, if any may be used."""
+        able = [backend for backend in self._candidates if backend.can_give_up(self._whole)]
+        if not able or len(self._whole.cells) > _MAX_REDUCED_CELLS:
             return None
-        family = self._whole.family
-        if self._whole.cells.order - len(family.max_changes) < 2:  # it would only enumerate
-            return None
-        if len(self._whole.cells) > _MAX_REDUCED_CELLS:
-            return None
-        rival = self._foreseeable.seconds if self._asked == registry.AUTO else math.inf
-        workload = self._workload(_BRANCH, {"give_up": min(rival, HOPELESS_SECONDS)})
+        rival = self._foreseeable.seconds if self.automatic else math.inf
+        workload = self._workload(able[0], {able[0].give_up_option: min(rival, HOPELESS_SECONDS)})
         return None if workload.too_large else workload
 
     def attempts(self, budget: Budget, tentative: bool) -> Iterator[tuple[Workload, Budget]]:
         """Whom to ask in turn, for as long as none has settled the question, and for how long."""
-        branch, other = self.tentative, self._foreseeable
-        if branch and tentative:
-            yield branch, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
-        elif self._asked != registry.AUTO or not branch:
+        trial, other = self.tentative, self._foreseeable
+        if trial and tentative:
+            yield trial, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
+        elif not self.automatic or not trial:
             yield other, budget
-        elif self.cheapest is branch and other.seconds >= budget.remaining:
-            yield branch, budget
+        elif self.cheapest is trial and other.seconds >= budget.remaining:
+            yield trial, budget
         else:
-            if self.cheapest is branch or other.seconds > _QUICK_SECONDS:
-                yield branch, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
+            if self.cheapest is trial or other.seconds > _QUICK_SECONDS:
+                yield trial, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
             yield other, budget
 
     @cached_property
+    def _candidates(self) -> list[Backend]:
+        if not self.automatic:
+            return [registry.find_backend(self._asked)]
+        direct = [b for b in registry.installed_backends() if b.automatic and not b.uses_mip]
+        return [*(b for b in direct if b.supports(self._whole.family)), automatic_mip_backend()]
+
+    @cached_property
     def _foreseeable(self) -> Workload:
-        """The backend that was named, or else the cheaper of enumeration and the MIP solver."""
-        if self._asked != registry.AUTO:
-            return self._workload(self._asked, self._whole.options)
-        workloads = [
-            self._workload(name, self._whole.options if name == _MIP else {})
-            for name in [n for n in (_ENUMERATE, _MIP) if registry.has_backend(n)] or [_MIP]
-        ]
-        # Where both are hopeless a MIP solver is best, for it has a bound to show when stopped.
+        """The backend that was named, or else the cheapest of those that never give up."""
+        if not self.automatic:
+            return self._workload(self._candidates[0], {})
+        workloads = [self._workload(b, {}) for b in self._candidates if not b.give_up_option]
+        # Where all are hopeless a MIP solver is best, for it has a bound to show when stopped.
         return min(workloads, key=lambda one: (one.seconds, not one.backend.uses_mip))
 
-    def _workload(self, backend: str | Backend, options: Mapping[str, object]) -> Workload:
-        if isinstance(backend, str):
-            backend = registry.find_backend(backend)
+    def _workload(self, backend: Backend, options: Mapping[str, object]) -> Workload:
+        if backend.uses_mip or not self.automatic:  # "auto" keeps the user's for its MIP solver
+            options = {**options, **self._whole.options}
         as_published = backend.uses_mip and self._formulation == "paper"
         reduction = self._unreduced if as_published else self._reduced
         problem = replace(self._whole, options=options)
@@ -97,9 +93,19 @@ class BackendChooser:
         return self._unreduced if len(cells) > _MAX_REDUCED_CELLS else reduce(cells, family)
 
 
-def check_backend(name: str, solver_options: Mapping[str, object] | None = None) -> None:
+def automatic_mip_backend() -> Backend:
+    """The MIP solver of "auto". Plugins come after gaugeopt's own, so none can take its place."""
+    for backend in registry.installed_backends():
+        if backend.automatic and backend.uses_mip:
+            return backend
+    raise BackendError(f"no MIP solver is installed for backend {registry.AUTO!r}")
+
+
+def check_backend(
+    backend: str | Backend, solver_options: Mapping[str, object] | None = None
+) -> None:
     """Raise BackendError for a backend that is unknown or unusable, or an option it refuses."""
-    if name != registry.AUTO:
-        registry.require_usable(registry.find_backend(name), solver_options or {})
+    if not registry.is_auto(backend):
+        registry.require_usable(registry.find_backend(backend), solver_options or {})
     elif solver_options:
-        registry.require_usable(registry.find_backend(_MIP), solver_options)
+        registry.require_usable(automatic_mip_backend(), solver_options)

@@ -13,9 +13,9 @@ from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Backend, Problem, Reason, registry
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.exact.choice import BackendChooser, check_backend
+from gaugeopt.runtime.workers import worker_slots
+from gaugeopt.separation.exact.choice import BackendChooser, automatic_mip_backend, check_backend
 from gaugeopt.separation.exact.parts import PartState, PartStates, Tally, atom_value
-from gaugeopt.separation.exact.workers import SHARING_BACKENDS, worker_slots
 from gaugeopt.separation.exact.workload import Workload
 from gaugeopt.separation.mip.products import check_formulation
 from gaugeopt.separation.mip.session import Session
@@ -64,7 +64,6 @@ class ExactOracle:
         check_formulation(formulation)
         self.cells, self.family, self.formulation = cells, family, formulation
         self.build_seconds = 0.0
-        self._asked = backend
         self._whole = Problem(
             cells=cells,
             family=family,
@@ -84,8 +83,7 @@ class ExactOracle:
     def estimated_seconds(self) -> float:
         """The rough cost of one full proof, from sizes alone. Infinite where that is hopeless."""
         workload = self._choice.cheapest
-        shared = workload.backend.name in SHARING_BACKENDS
-        return workload.seconds / (max(1, worker_slots()) if shared else 1)
+        return workload.seconds / (max(1, worker_slots()) if workload.backend.uses_workers else 1)
 
     @property
     def can_try(self) -> bool:
@@ -93,17 +91,29 @@ class ExactOracle:
         return self._choice.tentative is not None
 
     @property
-    def doubtful_options(self) -> list[str]:
-        """The solver options on account of which the backend asked last gives no bound."""
-        workload = self._last_used or self._choice.cheapest
-        return workload.backend.doubtful_options(workload.whole.options)
+    def warnings(self) -> list[str]:
+        """What the user should be told of the backend that was asked last."""
+        workload, messages = self._last_used or self._choice.cheapest, []
+        if doubtful := workload.backend.doubtful_options(workload.whole.options):
+            messages.append(
+                f"Backend {self.name!r} gives no proof, since these solver options could "
+                f"change the problem or make a bound false: {', '.join(doubtful)}."
+            )
+        if self._choice.automatic and self._whole.options and not workload.backend.uses_mip:
+            meant = automatic_mip_backend().name
+            messages.append(
+                f"Backend {self.name!r} was chosen, and so these solver options had no effect on "
+                f"its solves: {', '.join(self._whole.options)}. They are for backend {meant!r}; "
+                "name that backend to use them."
+            )
+        return messages
 
     def check(self, *, must_run: bool = False) -> None:
         """Raise BackendError if the backend cannot be used here.
 
         A problem past the size limit just goes without a proof, unless the backend ``must_run``.
         """
-        if self._asked == registry.AUTO:
+        if self._choice.automatic:
             check_backend(registry.AUTO, self._whole.options)
         else:
             registry.require_usable(self._choice.cheapest.backend, self._whole.options)

@@ -10,6 +10,7 @@ from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.errors import BackendError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, Maximum
+from gaugeopt.separation.exact.parts import atom_value
 from gaugeopt.separation.search.local import Effort, LocalSearch
 
 # Cost estimates are rough, so a proof is tried that should take this multiple of the time left.
@@ -26,7 +27,8 @@ class Prover:
 
     def __init__(self, exact: ExactOracle, warn: Callable[[str], None]) -> None:
         self.exact, self._warn = exact, warn
-        self.failed = self.used = self._doubts_told = False
+        self.failed = self.used = False
+        self._told: set[str] = set()
         self._random = np.random.default_rng(0)  # its own, so that a check changes no result
 
     def stands_a_chance(self, budget: Budget) -> bool:
@@ -63,12 +65,10 @@ class Prover:
             self._warn(f"The backend failed, which costs the proof but not the result: {error}")
             self.failed = True
             return None
-        if not self._doubts_told and (doubtful := self.exact.doubtful_options):
-            self._doubts_told = True
-            self._warn(
-                f"Backend {self.exact.name!r} gives no proof, since these solver options could "
-                f"change the problem or make a bound false: {', '.join(doubtful)}."
-            )
+        for message in self.exact.warnings:
+            if message not in self._told:
+                self._told.add(message)
+                self._warn(message)
         return found
 
     def _search_against(self, bound: float, objective: Floats, budget: Budget) -> None:
@@ -76,7 +76,7 @@ class Prover:
         search = self._search
         effort = Effort(sweeps=min(_CHECK_SWEEPS, _CHECK_WORK // search.sweep_work))
         (atom,) = search.run(objective, effort, self._random, budget, keep=1).atoms
-        value = float((objective * search.cells.evaluate(atom)).sum())
+        value = atom_value(search.cells, objective, atom)
         if value > bound + _ROUNDING * float(np.abs(objective).sum()):
             raise BackendError(
                 f"backend {self.exact.name!r} gave a false bound: {bound:.12g}, "

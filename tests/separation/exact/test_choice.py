@@ -1,5 +1,7 @@
 import math
+from functools import partial
 
+import numpy as np
 import pytest
 
 import gaugeopt
@@ -49,3 +51,13 @@ def test_a_noisy_fit_past_the_reach_of_enumeration_is_proved(side, count, atoms,
     instance = paper_instance((side, side), count, noise=0.1, atoms=atoms)
     fit = gaugeopt.complete(instance.observations, radius=radius)
     assert (fit.status, fit.backend) == ("optimal", "branch")
+
+
+@pytest.mark.parametrize(
+    "call", [partial(gaugeopt.complete, radius=1.0), gaugeopt.norm, gaugeopt.dual_norm]
+)
+def test_auto_names_the_options_that_the_backend_it_chose_did_not_get(call):
+    data = np.random.default_rng(0).normal(size=(3, 3, 3))
+    with pytest.warns(gaugeopt.GaugeoptWarning, match="'enumerate'.*: presolve.*'highs'") as told:
+        call(data, solver_options={"presolve": "off"})
+    assert len(told) == 1

@@ -13,12 +13,12 @@ from distributed import Future
 
 import gaugeopt
 from gaugeopt.backends import Reason
+from gaugeopt.backends.trees import proof
 from gaugeopt.bench.instances import paper_instance
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.scheduler import connect, local_cluster
+from gaugeopt.runtime.workers import Workers, sharing_proofs
 from gaugeopt.separation.exact.oracle import ExactOracle
-from gaugeopt.separation.exact.workers import Workers, sharing_proofs
-from gaugeopt_enumerate import proof
 from tests.cli.running import run
 from tests.exact_support import SIGNED, random_problem
 

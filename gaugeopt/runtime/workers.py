@@ -12,8 +12,6 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-SHARING_BACKENDS = ("branch", "enumerate")
-
 _POLL_SECONDS = 0.05  # between looks at the clock; the end of a round is noticed at once
 _FETCH_SECONDS = 0.5  # results are small, so a longer wait means that their worker has died
 

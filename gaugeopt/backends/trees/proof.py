@@ -1,7 +1,7 @@
 """A proof by searching a tree of atoms, in short pieces that run on threads or on Dask workers.
 
-Both ``enumerate`` and ``branch`` prove this way. A subtree leaves the list of pending ones only
-when its result has come back, and a bound is claimed only once that list is empty.
+A subtree leaves the list of pending ones only when its result has come back, and a bound is
+claimed only once that list is empty.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Problem, Progress, Reason, Solution, Solver
 from gaugeopt.runtime.parallel import parallel_map
-from gaugeopt.separation.exact.workers import Workers, worker_slots
+from gaugeopt.runtime.workers import Workers, worker_slots
 
 Subtree = TypeVar("Subtree")
 
@@ -103,6 +103,13 @@ class Proof:
             return Reason.INTERRUPTED if self._stopped() else Reason.TIME_LIMIT
         return None
 
+    def level_to_prove(self, seconds: float) -> float:
+        """Ruling out only what exceeds the stop at a bound is quicker, but proves less.
+
+        That is not worth it where the whole search, of about ``seconds``, takes an instant.
+        """
+        return self.low_enough if seconds > 4 * PIECE_SECONDS else -math.inf
+
     def search(self, tree: Tree, level: float) -> None:
         """Find the best atom worth more than ``level``, or lower the bound to that level."""
         workers, pending, rounds = Workers(tree.search), [tree.root], 0
@@ -150,10 +157,10 @@ class TreeSolver(Solver):
     """The stops, the clock and the warm start. A subclass says which trees are searched."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._stopped = problem, False
+        self._stopped, self.problem = False, problem
 
     @abstractmethod
-    def _prove(self, proof: Proof) -> None:
+    def prove(self, proof: Proof) -> None:
         """Work on ``proof`` until it has a reason to end, or give up."""
 
     def stop(self) -> None:
@@ -169,20 +176,12 @@ class TreeSolver(Solver):
     ) -> Solution:
         self._stopped = False
         stops = stop_at_value, stop_at_bound
-        proof = Proof(self._problem, objective, stops, time_limit, lambda: self._stopped)
+        proof = Proof(self.problem, objective, stops, time_limit, lambda: self._stopped)
         if warm_start is not None:
             proof.offer(warm_start.astype(np.int8))
         if proof.reason_to_end() is None:
-            self._prove(proof)
+            self.prove(proof)
         return proof.solution()
-
-
-def level_to_prove(proof: Proof, seconds: float) -> float:
-    """Ruling out only what exceeds the stop at a bound is quicker, but proves less.
-
-    That is not worth it where the whole search, of about ``seconds``, takes an instant.
-    """
-    return proof.low_enough if seconds > 4 * PIECE_SECONDS else -math.inf
 
 
 def _on_exact_grid(objective: Floats) -> tuple[Floats, float]:

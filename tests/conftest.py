@@ -1,0 +1,7 @@
+import signal
+
+
+def pytest_configure():
+    """A shell starts a background job with SIGINT ignored, and its children inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
