@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
-import numpy as np
-
-from gaugeopt.api import on_cluster
 from gaugeopt.api.fit import Fit
-from gaugeopt.api.fitting import Name, fit_dataset, save_or_warn
-from gaugeopt.ball.options import Options
+from gaugeopt.api.fitting import fit_request, save_or_warn
+from gaugeopt.api.request import FitRequest, Name, checked_options
 from gaugeopt.ball.result import Progress
-from gaugeopt.errors import GaugeoptWarning, InputError
-from gaugeopt.io.adapt import adapt
+from gaugeopt.errors import InputError, warn_caller
 from gaugeopt.io.files.atomic import PathLike, check_writable, same_file
 from gaugeopt.io.settings import python_settings, several
-from gaugeopt.runtime.resources import available_threads
 
 
 def complete(
@@ -92,9 +86,7 @@ def complete(
         resume: An earlier fit of the same data, or its file, to go on from.
         progress: Is called with each new entry of ``Fit.history``.
     """
-    if not isinstance(solver_options, Mapping | None):
-        raise InputError(f"solver_options must be a dict, not {type(solver_options).__name__}")
-    options = Options(
+    options = checked_options(
         radius=radius,
         center=center,
         nonnegative=bool(nonnegative),
@@ -105,47 +97,43 @@ def complete(
         algorithm=algorithm,
         oracle=oracle,
         formulation=formulation,
-        solver_options=dict(solver_options or {}),
-        time_limit=np.inf if time_limit is None else time_limit,
+        solver_options=solver_options,
+        time_limit=time_limit,
         tol=tol,
         seed=seed,
-        threads=available_threads() if threads is None else threads,
+        threads=threads,
     )
     ordered = several(ordered)
     settings = python_settings(
         value, modes, layout, missing_value, add_missing_steps, ordered, variables
     )
-    refuse_bad_backend(options)
     if checkpoint is not None:
         check_writable(checkpoint)
         if isinstance(data, str | os.PathLike) and same_file(data, checkpoint):
             raise InputError(f"checkpoint={checkpoint} would overwrite the input")
-    if on_cluster.is_for_workers(data, scheduler):
-        others = {"mask": mask, "ordered": ordered or None, "resume": resume}
-        fit = on_cluster.fit_on_workers(
-            data, settings, options, scheduler, others, variables, checkpoint, progress
-        )
-    else:
-        dataset = adapt(data, settings, mask)
-        with on_cluster.sharing(scheduler, dataset, options) as dataset:
-            fit = fit_dataset(
-                dataset,
-                options,
-                ordered=ordered,
-                variables=variables,
-                checkpoint=checkpoint,
-                resume=resume,
-                on_progress=progress,
-            )
-    messages = list(fit.warnings)
+    shown: set[str] = set()
+
+    def warn_once(message: str) -> None:
+        if message not in shown:
+            shown.add(message)
+            warn_caller(message)
+
+    request = FitRequest(
+        data,
+        options,
+        settings,
+        mask=mask,
+        ordered=ordered,
+        variables=variables,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        resume=resume,
+        progress=progress,
+        announce=warn_once,
+    )
+    fit = fit_request(request)
     if checkpoint is not None:
-        save_or_warn(fit, checkpoint, messages.append)
-    for message in messages:
-        warnings.warn(message, GaugeoptWarning, stacklevel=2)
+        save_or_warn(fit, checkpoint, warn_once)
+    for message in fit.warnings:
+        warn_once(message)
     return fit
-
-
-def refuse_bad_backend(options: Options) -> None:
-    from gaugeopt.separation.exact.oracle import check_backend
-
-    check_backend(options.backend, options.solver_options)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from gaugeopt.api.complete import complete
-from gaugeopt.errors import GaugeoptWarning, InputError
+from gaugeopt.errors import InputError, warn_caller
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.dataset import Dataset, counted
 from gaugeopt.io.filling import Completion, Filling
@@ -59,10 +58,8 @@ def _filled(data: Any, dataset: Dataset, filling: Filling, keywords: dict[str, A
             f"{MAX_DENSE_CELLS:,}: use complete(), and predict() for the cells you need"
         )
     if listing is not None and dataset.observations.n == listing.values.size < completion.size:
-        warnings.warn(
+        warn_caller(
             "No row of this table has a gap, and fill adds no rows. For the cells that it does "
-            "not list, use complete(data).to_frame(keep_observed=True).",
-            GaugeoptWarning,
-            stacklevel=3,
+            "not list, use complete(data).to_frame(keep_observed=True)."
         )
     return filled_like(data, replace(completion, model=complete(dataset, **keywords)))

@@ -1,18 +1,16 @@
 """``norm`` and ``dual_norm``: check the arguments, read the tensor, and call ``gaugeopt.norms``."""
 
-import math
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
+from gaugeopt.api.request import checked_options
 from gaugeopt.backends import registry
 from gaugeopt.ball.options import Options
-from gaugeopt.errors import GaugeoptWarning, InputError
+from gaugeopt.errors import InputError, warn_caller
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.norms.witnesses import NormBounds, bound_norm, check_size
-from gaugeopt.runtime.resources import available_threads
 from gaugeopt.runtime.scheduler import connect
 from gaugeopt.runtime.workers import sharing_proofs
 
@@ -35,7 +33,15 @@ def norm(
     norm of any completion. The status is optimal once upper ≤ lower · (1 + ``tol``).
     With a ``scheduler``, long proofs are shared among its Dask workers.
     """
-    options = _options(backend, formulation, solver_options, time_limit, tol, seed, threads)
+    options = checked_options(
+        backend=backend,
+        formulation=formulation,
+        solver_options=solver_options,
+        time_limit=time_limit,
+        tol=tol,
+        seed=seed,
+        threads=threads,
+    )
     return _measure(data, options, scheduler, dual=False)
 
 
@@ -55,28 +61,16 @@ def dual_norm(
 
     The arguments are as in ``norm``. Missing cells count as zero.
     """
-    options = _options(backend, formulation, solver_options, time_limit, tol, seed, threads)
-    return _measure(data, options, scheduler, dual=True)
-
-
-def _options(
-    backend: str,
-    formulation: str,
-    solver_options: Mapping[str, object] | None,
-    time_limit: float | None,
-    tol: float,
-    seed: int,
-    threads: int | None,
-) -> Options:
-    return Options(
+    options = checked_options(
         backend=backend,
         formulation=formulation,
-        solver_options=solver_options or {},
-        time_limit=math.inf if time_limit is None else time_limit,
+        solver_options=solver_options,
+        time_limit=time_limit,
         tol=tol,
         seed=seed,
-        threads=available_threads() if threads is None else threads,
+        threads=threads,
     )
+    return _measure(data, options, scheduler, dual=True)
 
 
 def _measure(data: Any, options: Options, scheduler: Any, *, dual: bool) -> NormBounds:
@@ -96,5 +90,5 @@ def _measure(data: Any, options: Options, scheduler: Any, *, dual: bool) -> Norm
             stack.enter_context(sharing_proofs(client))
         bounds = bound_norm(cells, observations.values, options, messages.append, dual=dual)
     for message in messages:
-        warnings.warn(message, GaugeoptWarning, stacklevel=3)
+        warn_caller(message)
     return bounds

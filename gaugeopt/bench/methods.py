@@ -6,7 +6,8 @@ from functools import cache
 from typing import Any, Self
 
 from gaugeopt.api.fit import Fit
-from gaugeopt.api.fitting import fit_dataset
+from gaugeopt.api.fitting import fit_request
+from gaugeopt.api.request import FitRequest
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Status
 from gaugeopt.bench.instances import paper_instance
@@ -115,8 +116,8 @@ def timed_fit(
 
 
 def fit_or_stop(dataset: Dataset, options: Options, **keywords: Any) -> Fit:
-    """``fit_dataset``, except that a Ctrl-C which the fit caught ends the whole run."""
-    fit = fit_dataset(dataset, options, **keywords)
+    """``fit_request``, except that a Ctrl-C which the fit caught ends the whole run."""
+    fit = fit_request(FitRequest(dataset, options, **keywords))
     if fit.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return fit

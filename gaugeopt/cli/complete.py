@@ -3,7 +3,8 @@
 import math
 import os
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -102,27 +103,23 @@ def complete(
     others = [("--model", model), ("--report", report), ("--record-oracle", record_oracle)]
     flags.check_destinations([source, settings.mask], [("-o", output), *others])
 
-    from gaugeopt.api import on_cluster
-    from gaugeopt.api.complete import refuse_bad_backend
     from gaugeopt.api.fit import check_level
-    from gaugeopt.api.fitting import fit_dataset
-    from gaugeopt.ball.options import Options
+    from gaugeopt.api.fitting import fit_request
+    from gaugeopt.api.request import FitRequest, checked_options
     from gaugeopt.io.files.atomic import atomic_path
     from gaugeopt.io.filling import Filling
-    from gaugeopt.io.read import read_dataset
     from gaugeopt.io.write import Output
-    from gaugeopt.runtime.resources import available_threads
     from gaugeopt.separation.recording import Recorder
 
     if interval is not None:
         check_level(interval)
-    options = Options(
+    options = checked_options(
         radius=radius,
         center=center,
         nonnegative=nonnegative,
         bounds=flags.bounds(bounds),
         max_gap=max_gap,
-        validate=validate or interval is not None,
+        validate=validate,
         backend=backend,
         algorithm=algorithm,
         oracle=oracle,
@@ -131,52 +128,44 @@ def complete(
         time_limit=time_limit,
         tol=tol,
         seed=seed,
-        threads=available_threads() if threads is None else threads,
+        threads=threads,
     )
-    refuse_bad_backend(options)
     progress, recorder, planned, remarks = ProgressLine(), Recorder(), None, []
-    shown, watch = (nullcontext(), None) if quiet else (progress.shown(), progress.update)
-    units: Any = False if variables == "none" else variables
-    if on_workers := on_cluster.is_for_workers(source, scheduler):
-        if output is not None:
-            raise InputError(
-                "--output (-o) is not offered on a cluster, which would have to write every cell: "
-                "save the model with --model, and pass it to gaugeopt predict --scheduler"
-            )
-        refused = {
-            "ordered": ordered or None,
-            "resume": resume,
-            "record_oracle": record_oracle,
-            "mask": settings.mask,
-            "missing_only": missing_only,
-            "denoise": denoise,
-        }
-        with shown:
-            fit = on_cluster.fit_on_workers(
-                source, settings, options, scheduler, refused, units, model, watch
-            )
-    else:
-        dataset = read_dataset(source, settings)
+    writing = {
+        "output": output,
+        "output_format": output_format,
+        "interval": interval,
+        "missing_only": missing_only,
+        "denoise": denoise,
+        "fill_unobserved": fill_unobserved,
+    }
+    request = FitRequest(
+        source,
+        options,
+        settings,
+        ordered=flags.split_names(ordered),
+        variables=False if variables == "none" else variables,
+        scheduler=scheduler,
+        checkpoint=None if no_observations else model,  # a checkpoint holds the data
+        resume=model if resume else None,
+        progress=None if quiet else progress.update,
+        record_oracle=None if record_oracle is None else recorder,
+        writing=writing,
+        announce=progress.warn,
+    )
+    if not request.is_for_workers:
+        if resume and not os.path.exists(model or ""):
+            remarks.append(f"There was no {model} to resume, so the fit started afresh.")
+            request = replace(request, resume=None)
+        dataset = request.dataset  # read before any progress is shown
         if output is not None:
             filling = Filling(missing_only, denoise, fill_unobserved, interval)
             planned = Output.plan(output, dataset, filling, output_format)
             flags.check_destinations(
                 [source, settings.mask], [*(("-o", p) for p in planned.paths), *others]
             )
-        if resume and not os.path.exists(model or ""):
-            remarks.append(f"There was no {model} to resume, so the fit started afresh.")
-            resume = False
-        with on_cluster.sharing(scheduler, dataset, options) as dataset, shown:
-            fit = fit_dataset(
-                dataset,
-                options,
-                ordered=flags.split_names(ordered),
-                variables=units,
-                checkpoint=None if no_observations else model,  # a checkpoint holds the data
-                resume=model if resume else None,
-                on_progress=watch,
-                on_oracle_call=None if record_oracle is None else recorder,
-            )
+    with nullcontext() if quiet else progress.shown():
+        fit = fit_request(request)
 
     interrupted = fit.status == "interrupted"
     written = {}
@@ -196,11 +185,15 @@ def complete(
     if report is not None:
         fit.save_report(report)
         written["report"] = report
-    if not written and on_workers:
+    if not written and request.is_for_workers:
         remarks.append("Nothing was written: --model saves the model, for gaugeopt predict.")
     elif not written:
         remarks.append("Nothing was written: -o FILE saves the completed data, --model the model.")
-    _show(fit, written, remarks, as_json=as_json, quiet=quiet, aside=output == "-")
+    if quiet and not as_json:
+        for message in fit.warnings:
+            progress.warn(message)
+    else:
+        _show(fit, written, remarks, as_json=as_json, aside=output == "-")
     if interrupted:
         raise typer.Exit(INTERRUPTED)
 
@@ -218,22 +211,13 @@ def _write(output: "Output", fit: "Fit") -> list[str]:
 
 
 def _show(
-    fit: "Fit",
-    written: dict[str, str],
-    remarks: list[str],
-    *,
-    as_json: bool,
-    quiet: bool,
-    aside: bool,
+    fit: "Fit", written: dict[str, str], remarks: list[str], *, as_json: bool, aside: bool
 ) -> None:
     from gaugeopt.report import summary
 
     if as_json:
         record = summary.as_json(fit._record)
         say_json(record | {"notes": record["notes"] + remarks, "written": written}, aside=aside)
-    elif quiet:
-        for message in fit.warnings:
-            say(f"Warning: {message}", aside=True)
     else:
         files = ", ".join(path for path in written.values() if path != "-")
         closing = "\n".join([f"Wrote {files}."] * bool(files) + remarks)

@@ -11,10 +11,11 @@ from gaugeopt.cli import flags
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import say
 from gaugeopt.errors import InputError
-from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.settings import ReadSettings, no_effect
 
 if TYPE_CHECKING:
     from gaugeopt.api.fit import Fit
+    from gaugeopt.io.dataset import Mode
     from gaugeopt.io.filling import Filling
 
 
@@ -60,14 +61,30 @@ def predict(
         )
     else:
         from gaugeopt.cluster.predict import predict_folder
+        from gaugeopt.io.formats.parquet import PARQUET
+        from gaugeopt.io.read import unheeded
 
-        written = predict_folder(fit._record, cells, output, filling, scheduler)
+        if settings.format not in (None, PARQUET.name):
+            _warn(no_effect("on a cluster, which reads only Parquet", ["--format"]))
+        modes = _counted_from(fit._record.dataset.modes, settings.index_base)
+        _warn(unheeded(replace(PARQUET, heeds=()), settings, modes))
+        record = replace(fit._record, dataset=replace(fit._record.dataset, modes=modes))
+        written = predict_folder(record, cells, output, filling, scheduler)
         count, blind, paths = written.cells, written.uncovered, [output]
     if output != "-":
         say(f"Wrote {counted(count, 'prediction')} to {', '.join(paths)}.")
     if blind:
         fate = "given the average slice" if fill_unobserved else "left empty (--fill-unobserved)"
-        say(f"Warning: {counted(blind, 'cell')} in slices never observed: {fate}.", aside=True)
+        _warn([f"{counted(blind, 'cell')} in slices never observed: {fate}."])
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        say(f"Warning: {message}", aside=True)
+
+
+def _counted_from(modes: Sequence["Mode"], first: int | None) -> tuple["Mode", ...]:
+    return tuple(mode if first is None else replace(mode, first=first) for mode in modes)
 
 
 def _write_file(
@@ -80,11 +97,15 @@ def _write_file(
     settings: ReadSettings,
 ) -> tuple[int, int, Sequence[str]]:
     """Returns how many cells were written, how many of them are not covered, and the files."""
+    from gaugeopt.io.formats import registry
     from gaugeopt.io.queries import read_cells
+    from gaugeopt.io.read import unheeded
     from gaugeopt.io.write import Output
 
     asked = read_cells(cells, fit.modes, fit.value_name, settings)
     assert asked.listing is not None
+    read_as = fit.modes if asked.format == "npy" else _counted_from(fit.modes, settings.index_base)
+    _warn(unheeded(registry.named(asked.format), settings, read_as))
     if (
         output == "-"
         and output_format is None
@@ -93,8 +114,7 @@ def _write_file(
         output_format = "csv"
     modes = fit.modes
     if asked.format in ("tns", "sptensor"):
-        first = 1 if settings.index_base is None else settings.index_base
-        modes = tuple(replace(mode, first=first) for mode in modes)
+        modes = _counted_from(modes, 1 if settings.index_base is None else settings.index_base)
     dataset = replace(fit._record.dataset, modes=modes, original=asked)
     planned = Output.plan(output, dataset, filling, output_format)
     flags.check_destinations([model, cells], [("-o", path) for path in planned.paths])

@@ -53,6 +53,15 @@ class ProgressLine:
         self._latest: Progress | None = None
         self._start = time.monotonic()
         self._logged = -math.inf
+        self._warned: set[str] = set()
+
+    def warn(self, message: str) -> None:
+        """Show a warning at once, unless it has been shown."""
+        if message not in self._warned:
+            self._warned.add(message)
+            if self._live:
+                self._draw("")
+            say(f"Warning: {message}", aside=True)
 
     def update(self, point: Progress) -> None:
         self._latest = point

@@ -13,6 +13,8 @@ from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.cluster.source import Piece
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import quoted
+from gaugeopt.io.labels.numbers import parse_values
+from gaugeopt.io.settings import ReadSettings
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import MAX_MAGNITUDE
 from gaugeopt.tensors.passes.rows import Rows
@@ -44,11 +46,11 @@ class _Column:
 
 
 def encoded(
-    frames: Sequence[Any], threads: int, pieces: Sequence[Piece], missing: Sequence[float]
+    frames: Sequence[Any], threads: int, pieces: Sequence[Piece], settings: ReadSettings
 ) -> Encoded:
     """``frames`` are DataFrames or functions that read one. The last column holds the values."""
     parts = parallel_map(
-        lambda pair: _parsed(pair[0]() if callable(pair[0]) else pair[0], pair[1], missing),
+        lambda pair: _parsed(pair[0]() if callable(pair[0]) else pair[0], pair[1], settings),
         zip(frames, pieces, strict=True),
         threads,
     )
@@ -80,27 +82,19 @@ def as_rows(table: Encoded, _threads: int, shape: tuple[int, ...], *slices: Ints
 
 
 def _parsed(
-    frame: pd.DataFrame, piece: Piece, missing: Sequence[float]
+    frame: pd.DataFrame, piece: Piece, settings: ReadSettings
 ) -> tuple[list[_Column], Floats]:
     *names, value = frame.columns
     given = frame[value]
     if given.dtype.kind in "cmM":
         raise InputError(f"{piece.name}: column {value!r} holds {given.dtype}, not real numbers")
-    numbers = (
-        given
-        if given.dtype.kind in "biuf"
-        else pd.to_numeric(given.astype(object), errors="coerce")
-    )
-    values = numbers.to_numpy(np.float64, na_value=np.nan, copy=True)
-    gaps = given.isna().to_numpy() | np.isin(values, missing)
-    if given.dtype.kind == "f" and missing:  # a code such as -99.9, stored in single precision
-        gaps |= np.isin(values, np.array(missing, np.float32))
+    values, _ = parse_values(given, settings, ".", piece.place)
+    gaps = np.isnan(values)
     if len(wrong := np.flatnonzero(~(np.abs(values) <= MAX_MAGNITUDE) & ~gaps)):
         raise InputError(
             f"{piece.place(wrong[0])}: {quoted(given.iloc[wrong[0]])} in column {value!r} is not a "
             f"finite number of at most {MAX_MAGNITUDE:g} in size"
         )
-    values[gaps] = np.nan
     unlabelled = np.zeros(len(frame), bool)
     for name in names:
         unlabelled |= frame[name].isna().to_numpy()

@@ -15,23 +15,36 @@ from gaugeopt.cluster.shards import OnWorkers
 from gaugeopt.cluster.source import Piece, Source, split_evenly
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode, counted, listed
+from gaugeopt.io.formats.parquet import PARQUET
+from gaugeopt.io.gap_codes import gap_code_warnings
 from gaugeopt.io.labels.indices import zero_based
 from gaugeopt.io.labels.modes import Spelling, mode_from_column
+from gaugeopt.io.read import unheeded
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.tensors.observations import checked_shape
 from gaugeopt.tensors.passes.rows import Rows, gathered
 from gaugeopt.tensors.passes.summaries import Extent
 from gaugeopt.tensors.slices import SliceMap
 
+# Codes for a gap are looked for in about this many rows.
+_SAMPLED_ROWS = 50_000
+
 
 @dataclass(frozen=True, eq=False)
 class ShardedTable:
-    """``shards`` hold ``count`` rows of the compact tensor. The ``dataset`` has no observations."""
+    """``shards`` hold ``count`` rows of the compact tensor. The ``dataset`` has no observations.
+
+    ``ends`` are the least and the greatest value.
+    """
 
     dataset: Dataset
     slices: SliceMap
     shards: OnWorkers
     count: int
+    ends: tuple[float, float]
+
+    def count_between(self, low: float, high: float) -> int:
+        return sum(self.shards.map(_count_between, low, high))
 
 
 def load_table(source: Source, settings: ReadSettings, pool: WorkerPool) -> ShardedTable:
@@ -76,10 +89,26 @@ def load_table(source: Source, settings: ReadSettings, pool: WorkerPool) -> Shar
         notes.append(f"Not used in the fit: {listed(unused)}.")
     nothing = gathered([Rows.once_each(shape, np.empty((0, len(shape)), np.int32), np.empty(0))])
     dataset = Dataset(
-        nothing, tuple(modes), value, f"a long {source.kind}", tuple(notes), tuple(warnings),
-        file_name=source.name,
-    )  # fmt: skip
-    return ShardedTable(dataset, slices, shards, Extent.of(shards).count)
+        nothing, tuple(modes), value, f"a long {source.kind}", tuple(notes), file_name=source.name
+    )
+    extent = Extent.of(shards)
+    table = ShardedTable(dataset, slices, shards, extent.count, (extent.least, extent.most))
+    sample = gathered(shards.map(_sample, extent.rows // _SAMPLED_ROWS + 1))
+    warnings += unheeded(PARQUET, settings, modes)
+    warnings += gap_code_warnings(
+        replace(dataset, observations=sample), settings, lambda v: table.count_between(v, v)
+    )
+    return replace(table, dataset=replace(dataset, warnings=tuple(warnings)))
+
+
+def _sample(rows: Rows, _threads: int, stride: int) -> Rows:
+    """Evenly spaced rows, and those of the least and the greatest value."""
+    ends = [rows.values.argmin(), rows.values.argmax()]
+    return rows.take(np.union1d(np.arange(0, len(rows.values), stride), ends))
+
+
+def _count_between(rows: Rows, _threads: int, low: float, high: float) -> int:
+    return int(np.count_nonzero((low <= rows.values) & (rows.values <= high)))
 
 
 def _submit(pool: WorkerPool, number: int, pieces: list[Piece], settings: ReadSettings) -> Any:
@@ -87,7 +116,7 @@ def _submit(pool: WorkerPool, number: int, pieces: list[Piece], settings: ReadSe
     if hasattr(frames[0], "compute"):
         frames = pool.client.compute(frames, workers=[pool.home(number)], allow_other_workers=True)
     places = [replace(piece, frame=None) for piece in pieces]
-    return pool.submit(number, encoded, frames, places, settings.missing_numbers)
+    return pool.submit(number, encoded, frames, places, settings)
 
 
 def _modes(

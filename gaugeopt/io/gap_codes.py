@@ -1,5 +1,7 @@
 """Noticing a number such as -9999 that stands for a gap, where nobody said so."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gaugeopt.arrays import Bools, Floats
@@ -25,8 +27,13 @@ _FEWEST_OTHERS = 8
 _MOST_SAMPLED = 500_000
 
 
-def gap_code_warnings(dataset: Dataset, settings: ReadSettings) -> list[str]:
-    """One for each usual code that lies far from all other values, overall or in a variable."""
+def gap_code_warnings(
+    dataset: Dataset, settings: ReadSettings, count_of: Callable[[float], int] | None = None
+) -> list[str]:
+    """One for each usual code that lies far from all other values, overall or in a variable.
+
+    Where ``dataset`` is only a sample, ``count_of`` says how often a value occurs in the whole.
+    """
     observations = dataset.observations
     stride = len(observations.values) // _MOST_SAMPLED + 1
     ends = [observations.values.argmin(), observations.values.argmax()] if stride > 1 else []
@@ -45,7 +52,8 @@ def gap_code_warnings(dataset: Dataset, settings: ReadSettings) -> list[str]:
             columns = observations.indices[rows, -1]
             groups += [columns == k for k in np.unique(columns[found])[:_MOST_SLICES]]
         if any(_stands_apart(code, found & group, values[group & ~is_code]) for group in groups):
-            count = int(observations.counts[observations.values == code].sum())
+            own = observations.counts[observations.values == code]
+            count = count_of(code) if count_of else int(own.sum())
             text = f"{_CODES[code]:.12g}"
             advice = f"missing_value={text}" if settings.in_python else f"--missing-value {text}"
             warnings.append(

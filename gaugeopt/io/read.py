@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset
+from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.files.source import open_source
 from gaugeopt.io.formats import registry
-from gaugeopt.io.formats.contract import Format, Stream
+from gaugeopt.io.formats.contract import FORMAT_SETTINGS, Format, Stream
 from gaugeopt.io.objects.arrays import refuse_missing_steps, with_mode_names
 from gaugeopt.io.review import reviewed
-from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.settings import ReadSettings, no_effect
 
 
 def read_dataset(path: PathLike, settings: ReadSettings | None = None) -> Dataset:
@@ -24,7 +24,7 @@ def read_dataset(path: PathLike, settings: ReadSettings | None = None) -> Datase
     settings = settings or ReadSettings()
     if os.fspath(path) != "-" and os.path.isdir(path):
         with _named_errors(path):
-            dataset = _read_folder(Path(path), settings)
+            format, dataset = _read_folder(Path(path), settings)
     else:
         with opened(path, settings) as (stream, format):
             _check_mask(format, settings)
@@ -37,7 +37,20 @@ def read_dataset(path: PathLike, settings: ReadSettings | None = None) -> Datase
                         f"--shape {settings.shape} differs from the file's own, {shape}"
                     )
     name = "standard input" if os.fspath(path) == "-" else Path(path).name
-    return reviewed(replace(dataset, file_name=name), settings)
+    warnings = (*unheeded(format, settings, dataset.modes), *dataset.warnings)
+    return reviewed(replace(dataset, file_name=name, warnings=warnings), settings)
+
+
+def unheeded(format: Format, settings: ReadSettings, modes: Sequence[Mode]) -> list[str]:
+    """Warnings of the settings that played no part in reading ``modes`` from such a file."""
+    given = [name for name in FORMAT_SETTINGS if getattr(settings, name) is not None]
+    idle = [settings.spell(name) for name in given if name not in format.heeds]
+    warnings = no_effect(f"on a file in the format {format.name}", idle)
+    base = settings.index_base
+    if base is not None and not any(mode.labels is None and mode.first == base for mode in modes):
+        where = "where no indices are read, as in a table without --shape"
+        warnings += no_effect(where, ["--index-base"])
+    return warnings
 
 
 @contextmanager
@@ -58,12 +71,12 @@ def _named_errors(path: PathLike) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def _read_folder(folder: Path, settings: ReadSettings) -> Dataset:
+def _read_folder(folder: Path, settings: ReadSettings) -> tuple[Format, Dataset]:
     for format in registry.FORMATS:
         if format.read_folder is not None:
             _check_mask(format, settings)
             if (dataset := format.read_folder(folder, settings)) is not None:
-                return dataset
+                return format, dataset
     raise InputError("cannot be read: it is a folder, and holds no Parquet files")
 
 

@@ -108,3 +108,8 @@ def several(given: Any) -> tuple[Any, ...]:
     if given is None:
         return ()
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def no_effect(where: str, options: Sequence[str]) -> list[str]:
+    """The warning for ``options``, as the user spelled them, if there are any."""
+    return [f"No effect {where}: {', '.join(options)}."] if options else []

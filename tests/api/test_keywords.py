@@ -1,4 +1,4 @@
-"""Every public keyword has a test of its effect. Those that no other file has are here."""
+"""Every public keyword has a test of its effect. Those of ``complete`` are in test_paths.py."""
 
 import inspect
 
@@ -35,8 +35,8 @@ def public_keywords():
     members |= {f".{name}": member for name, member in vars(Fit).items() if name[0] != "_"}
     callees = {name: member for name, member in members.items() if inspect.isfunction(member)}
     callees["gaugeopt.sklearn.GaugeImputer"] = GaugeImputer
-    own = {(name, key) for name, each in callees.items() for key in optional_parameters(each)}
-    return own | {("gaugeopt.fill", key) for key in optional_parameters(complete)}
+    del callees["gaugeopt.complete"]
+    return {(name, key) for name, each in callees.items() for key in optional_parameters(each)}
 
 
 def test_every_keyword_is_passed_by_some_test():

@@ -108,7 +108,7 @@ def _small_fit() -> tuple[str, list[OracleCall]]:
     """The calls of a noisy fit at a size where every backend stands a chance of the final proof."""
     recorder = Recorder()
     dataset = unlabelled(paper_instance((5, 5, 5), 150, noise=0.3).observations)
-    fit_or_stop(dataset, Options(radius=1.0), on_oracle_call=recorder)
+    fit_or_stop(dataset, Options(radius=1.0), record_oracle=recorder)
     return "noisy 5^3 fit", recorder.calls
 
 

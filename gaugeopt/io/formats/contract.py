@@ -15,6 +15,9 @@ from gaugeopt.io.tables.table import Table
 
 Stream = IO[bytes]
 
+TABLE_SETTINGS = ("value", "layout", "decimal", "date_order")
+FORMAT_SETTINGS = (*TABLE_SETTINGS, "header_row", "sheet", "encoding", "delimiter")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
@@ -25,6 +28,7 @@ class Format:
         suffixes: The extensions of such files.
         holds: A ``"table"``, a ``"list"`` of indices and values, one ``"array"``, or named
             ``"arrays"``. Long tables and named arrays have room for an interval's ends.
+        heeds: Which of ``FORMAT_SETTINGS`` it reads by. The user is warned of the others.
         libraries: Those of the ``io`` extra that writing needs.
         recognizes: Whether content is of this format, which then counts for more than a name.
         read: The data. What ``write`` needs to give it back whole goes in ``Original.contents``.
@@ -39,6 +43,7 @@ class Format:
     suffixes: tuple[str, ...]
     holds: Literal["table", "list", "array", "arrays"]
     read: Callable[[Stream, ReadSettings], Dataset]
+    heeds: tuple[str, ...] = ()
     libraries: tuple[str, ...] = ()
     recognizes: Callable[[Stream], bool] = lambda stream: False
     read_folder: Callable[[Path, ReadSettings], Dataset | None] | None = None

@@ -170,6 +170,7 @@ MAT = Format(
     name="mat",
     suffixes=(".mat",),
     holds="arrays",
+    heeds=("value",),
     recognizes=starts_with(b"MATLAB 5.0", b"MATLAB 7.3"),
     read=_read,
     write=_write,

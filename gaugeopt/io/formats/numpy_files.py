@@ -96,6 +96,7 @@ NPZ = Format(
     name="npz",
     suffixes=(".npz",),
     holds="arrays",
+    heeds=("value",),
     recognizes=lambda stream: is_zip_with(stream, lambda name: name.endswith(".npy")),
     read=_read_npz,
     write=_write_npz,

@@ -179,7 +179,13 @@ def _dense_toolbox(data: bytes, start: int, settings: ReadSettings) -> Dataset:
 
 
 FROSTT = Format(
-    name="tns", suffixes=(".tns",), holds="list", read=_read, read_cells=_read_cells, write=_write
+    name="tns",
+    suffixes=(".tns",),
+    holds="list",
+    heeds=("decimal", "encoding"),
+    read=_read,
+    read_cells=_read_cells,
+    write=_write,
 )
 TOOLBOX = replace(
     FROSTT,

@@ -11,6 +11,7 @@ import pandas as pd
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset
 from gaugeopt.io.filling import Completion
+from gaugeopt.io.labels.modes import Spelling
 from gaugeopt.io.labels.natural_order import natural_ranking
 from gaugeopt.io.original import Column, Original
 from gaugeopt.io.settings import ReadSettings
@@ -30,7 +31,7 @@ def from_pandas(
         raise InputError(f"there are no observations: the {type(data).__name__} is empty")
     if isinstance(data, pd.Series):
         name = "value" if data.name is None else str(data.name)
-        table = as_table(data.to_frame(name), with_index=True)
+        table = as_table(data.to_frame(name), with_index=True, settings=settings)
         says_nothing = not data.index.is_unique or data.index.equals(pd.RangeIndex(len(data)))
         if data.index.nlevels == 1 and _numbers_rows(data.index) and says_nothing:
             table = replace(table.with_columns([1]), whole=table)
@@ -38,7 +39,7 @@ def from_pandas(
         return replace(dataset, source="a Series")
     told = settings.value is not None or settings.modes is not None or settings.layout == "long"
     with_index = _index_has_labels(data, told)
-    table = as_table(data, with_index)
+    table = as_table(data, with_index, settings)
     if data.columns.nlevels > 1 and not told:
         names = [f"column{k}" if n is None else str(n) for k, n in enumerate(data.columns.names)]
         table, settings = (
@@ -58,7 +59,7 @@ def from_pandas(
     return from_table(table, settings, kind)
 
 
-def as_table(frame: pd.DataFrame, with_index: bool) -> Table:
+def as_table(frame: pd.DataFrame, with_index: bool, settings: ReadSettings) -> Table:
     """The levels of the index, if it is there or worth keeping, and then the columns."""
     names = frame.columns.tolist()
     columns = [frame.iloc[:, k] for k in range(frame.shape[1])]
@@ -73,6 +74,7 @@ def as_table(frame: pd.DataFrame, with_index: bool) -> Table:
         np.arange(len(frame), dtype=np.int32),
         "row {}".format,
         original=Original("parquet"),
+        spelling=Spelling(date_order=settings.date_order),
     )
     first = 0 if with_index else len(columns) - frame.shape[1]
     return replace(whole.with_columns(range(first, len(columns))), whole=whole)

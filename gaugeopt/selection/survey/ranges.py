@@ -43,16 +43,6 @@ def given_limits(options: Options) -> Limits | None:
     return Limits(np.array(ends[0]), np.array(ends[1]), given=True)
 
 
-def outside_warning(observations: Observations, options: Options) -> list[str]:
-    """One sentence if some observations break the given bounds, or else none."""
-    limits, values = given_limits(options), observations.values
-    count = (
-        0 if limits is None else np.count_nonzero((values < limits.low) | (values > limits.high))
-    )
-    span = f"they run from {values.min():g} to {values.max():g}" if count else ""
-    return [f"{count:,} of the observed cells lie outside the given bounds: {span}."] * bool(count)
-
-
 def signs_only(limits: Limits | None) -> Limits | None:
     """What is left of ``limits`` for an exact model, which knows better where the values end."""
     if limits is None or limits.given:

@@ -8,7 +8,7 @@ from functools import partial
 
 from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.text import decode
-from gaugeopt.io.formats.contract import Format, Stream
+from gaugeopt.io.formats.contract import TABLE_SETTINGS, Format, Stream
 from gaugeopt.io.formats.delimited.clean_files import read_clean_table
 from gaugeopt.io.formats.delimited.reading import read_grid
 from gaugeopt.io.formats.delimited.writing import write_text
@@ -45,6 +45,7 @@ CSV = Format(
     name="csv",
     suffixes=(".csv", ".txt"),
     holds="table",
+    heeds=(*TABLE_SETTINGS, "header_row", "encoding", "delimiter"),
     read=_read,
     read_cells=_read_cells,
     write=write_text,

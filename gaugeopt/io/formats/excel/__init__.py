@@ -8,7 +8,7 @@ from functools import partial
 
 from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.source import is_zip_with
-from gaugeopt.io.formats.contract import Format, Stream, starts_with
+from gaugeopt.io.formats.contract import TABLE_SETTINGS, Format, Stream, starts_with
 from gaugeopt.io.formats.excel.reading import read_xls, read_xlsx
 from gaugeopt.io.formats.excel.writing import check_size, write_xlsx
 from gaugeopt.io.settings import ReadSettings
@@ -36,6 +36,7 @@ XLSX = Format(
     name="xlsx",
     suffixes=(".xlsx", ".xlsm"),
     holds="table",
+    heeds=(*TABLE_SETTINGS, "header_row", "sheet"),
     libraries=("openpyxl",),
     recognizes=lambda stream: is_zip_with(stream, lambda name: name.startswith("xl/")),
     read=partial(_read, read_xlsx),
@@ -47,6 +48,7 @@ XLS = Format(
     name="xls",
     suffixes=(".xls",),
     holds="table",
+    heeds=(*TABLE_SETTINGS, "header_row", "sheet"),
     recognizes=starts_with(b"\xd0\xcf\x11\xe0"),
     read=partial(_read, read_xls),
     read_cells=partial(_read_cells, read_xls),

@@ -8,6 +8,7 @@ NETCDF = Format(
     name="netcdf",
     suffixes=(".nc", ".nc4", ".cdf", ".netcdf"),
     holds="arrays",
+    heeds=("value",),
     libraries=("xarray", "netCDF4"),
     recognizes=starts_with(b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
     read=read_netcdf,

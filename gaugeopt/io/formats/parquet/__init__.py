@@ -1,6 +1,6 @@
 """Parquet files, and folders of them."""
 
-from gaugeopt.io.formats.contract import Format
+from gaugeopt.io.formats.contract import TABLE_SETTINGS, Format
 from gaugeopt.io.formats.parquet import reading
 from gaugeopt.io.formats.parquet.writing import write_parquet
 
@@ -8,6 +8,7 @@ PARQUET = Format(
     name="parquet",
     suffixes=reading.SUFFIXES,
     holds="table",
+    heeds=TABLE_SETTINGS,
     libraries=("pyarrow",),
     recognizes=reading.is_parquet,
     read=reading.read_file,

@@ -136,4 +136,4 @@ def _from_arrow(tables: list[Any], settings: ReadSettings, kind: str) -> Dataset
 
 def read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -> Table:
     frame = to_frame(_load(stream))
-    return as_table(frame, with_index=any(name is not None for name in frame.index.names))
+    return as_table(frame, any(name is not None for name in frame.index.names), settings)

@@ -1,0 +1,116 @@
+"""A fit of data that this process holds, in memory or in passes, on its compact tensor."""
+
+from dataclasses import replace
+from functools import partial, reduce
+from operator import or_
+
+import numpy as np
+
+from gaugeopt.api.paths import FitPath, unhonoured
+from gaugeopt.api.plan import Plan, value_warnings
+from gaugeopt.api.request import FitRequest
+from gaugeopt.arrays import Ints
+from gaugeopt.ball.options import Options
+from gaugeopt.io.dataset import Dataset, Mode
+from gaugeopt.model.record import FitRecord
+from gaugeopt.report.summary import never_observed_warning
+from gaugeopt.selection import dispatch
+from gaugeopt.selection.streamed.fit import MANY_CELLS
+from gaugeopt.selection.survey.hints import Hints
+from gaugeopt.selection.survey.left_empty import long_gaps, unseen_places
+from gaugeopt.tensors.observations import rebuilt
+from gaugeopt.tensors.slices import SliceMap
+
+
+def options_of(request: FitRequest) -> Options:
+    """The options, with the numbers of the modes that are named or have a natural order."""
+    modes = request.dataset.modes
+    options = request.options_for([mode.name for mode in modes])
+    sequential = tuple(k for k, mode in enumerate(modes) if mode.sequential)
+    return options if options.is_papers_problem else replace(options, sequential=sequential)
+
+
+def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) -> Plan:
+    """Survey the data, which settles the path. ``earlier`` is the fit to resume."""
+    dataset = request.dataset
+    observations, hints = dataset.observations, _hints(dataset)
+    slices, structure = dispatch.prepare(
+        observations, _observed_slices(dataset, options), hints, options
+    )
+    start = None
+    if earlier is not None and options.radius is not None:
+        slices, start = earlier.slices, earlier.result
+        held = earlier.result.validation
+        mode = held.variables.mode if held and held.variables else None
+        structure = replace(structure, shape=slices.compact_shape, variables=mode)
+    path = FitPath.PASSES if dispatch.is_streamed(structure, options) else FitPath.MEMORY
+    notices = unhonoured(path, request)
+    is_large = len(observations.values) > MANY_CELLS
+    if request.scheduler is not None and path is FitPath.MEMORY and is_large:
+        notices.append(
+            "The workers share only proofs, and the fit itself runs on this machine. They hold the "
+            "observations only if those come as a folder of Parquet files or a Dask DataFrame."
+        )
+    too_long = long_gaps(observations, slices, structure, hints, options)
+    unseen = unseen_places(observations, slices, hints)
+    masks = [mask for mask in (too_long, unseen) if mask is not None]
+    unwanted = reduce(or_, masks) if masks else None
+
+    def count_between(low: float, high: float) -> int:
+        return int(((low <= observations.values) & (observations.values <= high)).sum())
+
+    ends = observations.values.min(), observations.values.max()
+    level = None if options.is_papers_problem else structure.time
+    return Plan(
+        dataset=replace(dataset, original=None),
+        slices=slices,
+        solve=partial(dispatch.solve, observations, slices, structure, unwanted=unwanted),
+        notices=notices,
+        warnings=[
+            *dataset.warnings,
+            *value_warnings(ends, count_between, options),
+            *never_observed_warning(dataset.modes, slices, level),
+        ],
+        has_oracle=path is FitPath.MEMORY,
+        start=start,
+        time=structure.time,
+        long_gaps=too_long,
+        unseen_places=unseen,
+    )
+
+
+def _hints(dataset: Dataset) -> Hints:
+    modes = dict(enumerate(dataset.modes))
+    clocks = tuple(k for k, mode in modes.items() if mode.temporal)
+    lone = dataset.single_series and dataset.modes[0].sequential
+    return Hints(
+        sequential=tuple(k for k, mode in modes.items() if mode.sequential),
+        temporal=(0,) if lone else clocks,
+        clocks=clocks,
+        variables=dataset.variables,
+        time_of_grid=dataset.time_of_grid,
+        sequences={k: mode.sequence for k, mode in modes.items() if mode.sequence is not None},
+        coordinates={k: m.coordinates for k, m in modes.items() if m.coordinates is not None},
+    )
+
+
+def _observed_slices(dataset: Dataset, options: Options) -> SliceMap:
+    """The slices in an order that does not depend on how the data happened to list them."""
+    keep_order = {*options.ordered, *options.sequential}
+    orders = [_fit_order(mode, k in options.ordered) for k, mode in enumerate(dataset.modes)]
+    observations = dataset.observations
+    if all(order is None for order in orders):
+        return SliceMap.of(observations, keep_order)
+    indices = observations.indices.copy()
+    for k, order in enumerate(orders):
+        if order is not None:
+            indices[:, k] = np.argsort(order)[indices[:, k]]
+    moved = rebuilt(observations, np.arange(len(indices)), indices, observations.shape)
+    kept = zip(orders, SliceMap.of(moved, keep_order).kept, strict=True)
+    return SliceMap(moved.shape, tuple(k if order is None else order[k] for order, k in kept))
+
+
+def _fit_order(mode: Mode, ordered: bool) -> Ints | None:
+    if mode.labels is None or mode.sequential or ordered:
+        return mode.sequence
+    return np.argsort(np.array(list(map(str, mode.labels.tolist())), object), kind="stable")

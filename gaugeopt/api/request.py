@@ -1,0 +1,92 @@
+"""What a user asks of a fit, whether in Python or on the command line."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from gaugeopt.ball.options import Options
+from gaugeopt.ball.result import Progress
+from gaugeopt.ball.run import OracleRecorder
+from gaugeopt.errors import InputError
+from gaugeopt.io.adapt import adapt
+from gaugeopt.io.dataset import Dataset, find_name
+from gaugeopt.io.files.atomic import PathLike
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.runtime.resources import available_threads
+
+if TYPE_CHECKING:
+    from gaugeopt.api.fit import Fit
+
+Name = str | int
+
+
+@dataclass(frozen=True, eq=False)
+class FitRequest:
+    """Most fields are keywords of ``complete``. ``ordered`` and ``variables`` still name modes.
+
+    ``writing`` holds the command line's flags about its output. ``announce`` shows the warnings
+    that are known before the fit begins.
+    """
+
+    data: Any
+    options: Options
+    settings: ReadSettings = field(default_factory=ReadSettings)
+    mask: Any = None
+    ordered: Sequence[Name] = ()
+    variables: Name | Literal[False] | None = None
+    scheduler: Any = None
+    checkpoint: PathLike | None = None
+    resume: Fit | PathLike | None = None
+    progress: Callable[[Progress], None] | None = None
+    record_oracle: OracleRecorder | None = None
+    writing: Mapping[str, object] = field(default_factory=dict)
+    announce: Callable[[str], None] = lambda _: None
+
+    @property
+    def is_for_workers(self) -> bool:
+        """A Dask DataFrame always is, since it may well be too large for this process."""
+        if isinstance(self.data, str | os.PathLike):
+            return self.scheduler is not None and os.path.isdir(self.data)
+        kind = type(self.data)
+        return hasattr(kind, "to_delayed") and hasattr(kind, "columns") and self.data.ndim == 2
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        """The data, read into this process."""
+        return adapt(self.data, self.settings, self.mask)
+
+    def options_for(self, modes: Sequence[str]) -> Options:
+        """The options, with the numbers of the modes that the request names."""
+        variables = self.variables
+        if variables is not None and variables is not False:
+            variables = find_name(variables, modes, "mode")
+        ordered = sorted({find_name(name, modes, "mode") for name in self.ordered})
+        validate = self.options.validate or self.writing.get("interval") is not None
+        return replace(self.options, ordered=tuple(ordered), variables=variables, validate=validate)
+
+
+def checked_options(
+    *,
+    solver_options: Mapping[str, object] | None,
+    time_limit: float | None,
+    threads: int | None,
+    **others: Any,
+) -> Options:
+    """From the keywords as users give them. A backend that cannot run is refused here."""
+    from gaugeopt.separation.exact.oracle import check_backend
+
+    if not isinstance(solver_options, Mapping | None):
+        raise InputError(f"solver_options must be a dict, not {type(solver_options).__name__}")
+    options = Options(
+        solver_options=dict(solver_options or {}),
+        time_limit=math.inf if time_limit is None else time_limit,
+        threads=available_threads() if threads is None else threads,
+        **others,
+    )
+    check_backend(options.backend, options.solver_options)
+    return options
