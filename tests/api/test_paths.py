@@ -16,6 +16,7 @@ from gaugeopt import GaugeoptError, GaugeoptWarning
 from gaugeopt.api import paths
 from gaugeopt.api.paths import REFUSE, WARN, YES, FitPath, treatment
 from gaugeopt.bench.instances import paper_instance
+from gaugeopt.model.record import observed_counts
 from gaugeopt.runtime import parallel
 from gaugeopt.selection.streamed import fit as streamed
 from gaugeopt.tensors.passes import by_slice
@@ -73,8 +74,8 @@ def shows_mask(fit):
 
 def shows_missing_value(fit):
     coded = fit.table.assign(value=["void", -5, *fit.table.value[2:]]).astype({"value": str})
-    summary = str(fit.quickly(coded, missing_value=["void", -5], value="value").summary())
-    return re.search(rf"\b{len(coded) - 2:,} obs", summary)
+    record = fit.quickly(coded, missing_value=["void", -5], value="value")._record
+    return observed_counts(record)[0] == len(coded) - 2
 
 
 def shows_missing_steps(fit):

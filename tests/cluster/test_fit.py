@@ -163,7 +163,7 @@ def test_what_is_not_offered_is_refused_by_name_before_connecting(folder, option
 
 def test_the_command_line_refuses_to_write_every_cell(folder, tmp_path, capsys):
     arguments = ("complete", folder, "--scheduler", "local", "-o", tmp_path / "out.csv")
-    assert "--output (-o) is not offered" in run(capsys, *arguments, expect=2).err
+    assert "stay on the workers: --output (-o)" in run(capsys, *arguments, expect=2).err
 
 
 def test_a_damaged_file_is_named(client, data, tmp_path):
