@@ -108,6 +108,11 @@ class ExactOracle:
             )
         return messages
 
+    @property
+    def mip_size(self) -> tuple[int, int] | None:
+        """The rows and columns that the backend asked last gets, if it gets the MIP."""
+        return (self._last_used or self._choice.cheapest).mip_size
+
     def check(self, *, must_run: bool = False) -> None:
         """Raise BackendError if the backend cannot be used here.
 

@@ -49,6 +49,13 @@ class Workload:
             for k, problem in enumerate(self._problems)
         ]
 
+    @property
+    def mip_size(self) -> tuple[int, int] | None:
+        """The rows and columns of all parts together. None where the backend gets no MIP."""
+        if self.too_large or not self.backend.uses_mip:
+            return None
+        return sum(self._rows), sum(plan.node_count for plan in self._products)
+
     def check_family(self) -> None:
         family = self.whole.family
         if not self.backend.supports(family):
