@@ -13,9 +13,9 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.run import Run
-from gaugeopt.centers.catalogue import MEAN
-from gaugeopt.centers.contract import Estimate, Structure
-from gaugeopt.centers.table.center import ROW_CENTERS, RowModel, TableEstimate, fill_rows
+from gaugeopt.centers.catalogue import CENTERS
+from gaugeopt.centers.contract import Estimate, RowModel, Structure
+from gaugeopt.centers.rows import fill_rows
 from gaugeopt.errors import GaugeoptWarning
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
@@ -154,14 +154,15 @@ def _learn(table: Floats, options: Options) -> _RowBlend:
     seen, budget = ~np.isnan(table), Budget(options.time_limit)
     cells = Observations(np.argwhere(seen), table[seen], table.shape)
     structure = Structure(table.shape, cells.n, dense=True, variables=1)
-    if all(math.isinf(center.cost(structure)) for center in ROW_CENTERS):
+    centers = [center for center in CENTERS if center.fills_rows]
+    if all(center.simple or math.isinf(center.cost(structure)) for center in centers):
         message = (
             f"{table.shape[1]:,} columns are too many to model, so gaps get their column's mean"
         )
         warnings.warn(message, GaugeoptWarning, stacklevel=3)
     with budget.excusing_compilation(), single_threaded_blas():
         context = Context(cells, structure, Run(options, budget))
-        contest = Contest(context, [MEAN, *ROW_CENTERS])
+        contest = Contest(context, centers)
         contest.run(budget.part(_CHOOSING))
         blend = final_blend(context, contest)
         members = [(p.units, _row_model(p.estimate)) for p in contest.refit(blend.members, budget)]
@@ -170,7 +171,7 @@ def _learn(table: Floats, options: Options) -> _RowBlend:
 
 
 def _row_model(estimate: Estimate) -> RowModel:
-    if isinstance(estimate, TableEstimate):
+    if estimate.model is not None:
         return estimate.model
     columns = np.arange(estimate.tensor.shape[1])
     return _Means(estimate.predict(np.column_stack([np.zeros_like(columns), columns])))

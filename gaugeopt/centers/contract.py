@@ -3,15 +3,33 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.passes.rows import Draw
+from gaugeopt.tensors.passes.shards import Shards
+from gaugeopt.tensors.passes.summaries import Extent
+
+EXACT = 1e-10
+"""A centre is exact if it leaves this share of the variance. That is more than pursuit allows its
+atoms, since some centres compute in single precision and others only draw near their optimum."""
+# With fewer cells than this for each parameter, any values could be fitted so well.
+_CELLS_A_PARAMETER = 1.5
+
+
+def fits_exactly(cells: Observations, tensor: Tensor, parameters: float) -> bool:
+    if _CELLS_A_PARAMETER * parameters > len(cells.values):
+        return False
+    squares = (tensor.predict(cells.indices) - cells.values) ** 2
+    return bool(squares.mean() <= EXACT * cells.values.var())
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +72,18 @@ class Resources:
     work: float = 10.0
 
 
+class RowModel(Protocol):
+    def fill(self, table: Floats) -> Floats:
+        """``table`` with a value in place of each NaN. No row has a part in another's values."""
+
+
 class Estimate:
     """A fitted centre. A subclass adds what a later fit can start from."""
 
     exact = False
-    """Whether it fits all its cells to rounding, with far fewer parameters than there are cells."""
+    """Whether it ``fits_exactly``."""
+    model: RowModel | None = None
+    """What fills other rows, if its centre ``fills_rows`` and each gets values of its own."""
 
     def __init__(self, tensor: Tensor) -> None:
         self.tensor = tensor
@@ -66,6 +91,48 @@ class Estimate:
     def predict(self, indices: Ints) -> Floats:
         """Finite values in the cells ``indices``, of shape (n, p)."""
         return self.tensor.predict(indices)
+
+
+@dataclass(frozen=True, eq=False)
+class ShardedCells:
+    """``shards`` of ``Rows``, whose targets are (value - offset) / scale by the slices of ``mode``.
+
+    The rows outside the ``draw``'s lot 0 are ``held`` out, and some of those are for ``tuning``.
+    Both have targets for values.
+    """
+
+    shards: Shards
+    extent: Extent
+    draw: Draw
+    mode: int | None
+    offsets: Floats
+    scales: Floats
+    held: Observations
+    tuning: Observations
+    nonnegative: bool
+
+
+class PassEstimate(Estimate, ABC):
+    """An estimate of ``ShardedCells`` that starts at zero. Its ``tensor`` is the best so far."""
+
+    tensor: CPTensor
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What the summary calls it."""
+
+    @abstractmethod
+    def search(self, seed: int, budget: Budget, watch: Callable[[float, str], None]) -> bool:
+        """Fit lot 0, telling ``watch`` each tuning error and stage. True if it was cut short."""
+
+    @abstractmethod
+    def yardsticks(self) -> Mapping[str, CPTensor]:
+        """The simple estimates that the search came by, by name."""
+
+    @abstractmethod
+    def finish(self, budget: Budget) -> None:
+        """Take in the held-out cells, and free the memory of all."""
 
 
 class Center(ABC):
@@ -79,6 +146,8 @@ class Center(ABC):
     """What the summary calls it."""
     simple: bool = False
     """Whether it is what anybody would try first, and so a yardstick for the others."""
+    fills_rows: bool = False
+    """Whether its estimate of a table can also fill rows that it has not seen."""
     pilot: Center | None = None
     """A cheaper relative. Only if that one proves useful is this one tried."""
 
@@ -108,3 +177,7 @@ class Center(ABC):
         Those cells may choose settings, but must not be fitted: they also weigh the blend.
         """
         return estimates
+
+    def in_passes(self, cells: ShardedCells) -> PassEstimate | None:
+        """Its estimate of data that is seen only through passes, if it can make one."""
+        return None

@@ -1,6 +1,7 @@
 """A rank-one pattern in the size of residuals: one positive vector a mode."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,17 +21,36 @@ def slice_scales(indices: Ints, residuals: Floats, shape: tuple[int, ...]) -> tu
     Each entry is a whole power of 2 ** (1 / 4).
     """
     sizes = np.abs(residuals) / root_mean_square(residuals)
-    scales = [np.ones(length) for length in shape]
-    if not sizes.any():
-        return tuple(scales)
-    for mode in list(range(len(shape))) * _PASSES:
+
+    def scale(mode: int, sizes: Floats, _: Floats) -> Floats:
         column = indices[:, mode]
-        sizes *= scales[mode][column]
         totals = np.bincount(column, sizes / sizes.mean(), shape[mode])
         shrunk = (totals + _PRIOR_CELLS) / (np.bincount(column, None, shape[mode]) + _PRIOR_CELLS)
-        scales[mode] = 2 ** (np.round(_STEPS * np.log2(shrunk)) / _STEPS)
-        sizes /= scales[mode][column]
-    return tuple(scales)
+        return np.asarray(2 ** (np.round(_STEPS * np.log2(shrunk)) / _STEPS))
+
+    turns = list(range(len(shape))) * _PASSES if sizes.any() else []
+    return tuple(fit_factors(list(zip(indices.T, shape, strict=True)), sizes, turns, scale)[0])
+
+
+def fit_factors(
+    groupings: Sequence[tuple[Ints, int]],
+    sizes: Floats,
+    turns: Sequence[int],
+    factor: Callable[[int, Floats, Floats], Floats],
+) -> tuple[list[Floats], Floats]:
+    """Factors whose product follows the cells' ``sizes``, and those sizes over that product.
+
+    A grouping gives each cell's group, and the number of groups. On each of its ``turns``, it gets
+    ``factor(grouping, sizes over the other factors, its factors so far)``.
+    """
+    factors: list[Floats] = [np.ones(count) for _, count in groupings]
+    left = sizes.copy()
+    for turn in turns:
+        groups = groupings[turn][0]
+        left *= factors[turn][groups]
+        factors[turn] = factor(turn, left, factors[turn])
+        left /= factors[turn][groups]
+    return factors, left
 
 
 def scale_at(scales: tuple[Floats, ...], indices: Ints) -> Floats:

@@ -21,6 +21,7 @@ class Mean(Center):
 
     name = "the mean"
     simple = True
+    fills_rows = True
 
     def cost(self, structure: Structure) -> float:
         return 1e-8 * structure.observed

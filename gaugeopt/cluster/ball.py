@@ -47,7 +47,7 @@ def fit_in_ball(shards: Shards, shape: tuple[int, ...], radius: float, run: Run)
     atoms: Atoms = np.empty((0, sum(shape)), np.int8)
     weights: Floats = np.empty(0)
     system = np.empty((0, 1))  # the atoms' products with each other, then with the values
-    new = atoms if start is None else start.atoms
+    new = atoms if start is None else start.model.atoms
     point = problems.derive(passes.point_of, atoms, weights)
     losses: deque[float] = deque(maxlen=_PATIENCE + 1)
     while True:

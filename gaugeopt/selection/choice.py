@@ -17,7 +17,7 @@ from gaugeopt.selection.ball_centers import blended_center, final_blend, plain_c
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.exact_fits import from_exact_atoms, from_exact_center
-from gaugeopt.selection.measure import measure
+from gaugeopt.selection.measure import MEAN
 from gaugeopt.tensors.model import GaugeModel
 
 # Atoms are judged on the folds if a first look comes within this factor of the best error.
@@ -108,7 +108,7 @@ class _Choice:
         structure = self._context.structure
         table = structure.variables is not None and len(structure.shape) == 2
         thin = structure.observed <= min(_FEW_CELLS, _THIN * math.prod(structure.shape))
-        of_mean = self._context.tuning_error(self._contest.yardsticks().mean)
+        of_mean = self._context.tuning_error(self._contest.yardsticks()[MEAN])
         return thin and not table and self.error() > _UNEXPLAINED * of_mean
 
     def try_atoms(self, search: AtomSearch, budget: Budget) -> None:
@@ -160,8 +160,8 @@ class _Choice:
             predictions = context.clipped(predictions)
         smooth = best.center.name == "smooth"
         yardsticks, tensor = self._contest.yardsticks(), model.tensor if smooth else None
-        validation = measure(
-            context, context.holdout, predictions, best.center.predictions, yardsticks, tensor
+        validation = context.measure(
+            context.holdout, predictions, best.center.predictions, yardsticks, tensor
         )
         validation = replace(
             validation, blend=final_blend(context, self._contest).named_shares() if smooth else ()

@@ -14,7 +14,7 @@ from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.selection.blending import Blend, Member, ScaledEstimate
 from gaugeopt.selection.context import Context
-from gaugeopt.selection.measure import Yardsticks
+from gaugeopt.selection.measure import MEAN
 from gaugeopt.selection.units import PLAIN, Units, power_choices
 from gaugeopt.selection.validation.holdout import joined
 from gaugeopt.selection.views import View
@@ -83,12 +83,13 @@ class Contest:
             m for m in self.members if any(p.estimate.exact and p.units.linear for p in m.parts)
         ]
 
-    def yardsticks(self) -> Yardsticks:
-        simple: dict[str, Floats] = {}
-        for member in sorted(self.members, key=lambda member: -self._error(member)):
+    def yardsticks(self) -> dict[str, Floats]:
+        """The held-out predictions of the simple centres, by name. The first one is the mean."""
+        simple = {MEAN: self.members[0].predictions}
+        for member in sorted(self.members[1:], key=lambda member: -self._error(member)):
             if member.center.simple and member.parts[0].units.linear:
                 simple[member.center.name] = member.predictions
-        return Yardsticks(self.members[0].predictions, simple)
+        return simple
 
     def refit(self, members: Sequence[Member], budget: Budget) -> list[ScaledEstimate]:
         """Each member on all observations, or as on the first fold if there is no time for that."""

@@ -1,7 +1,7 @@
 """What the stages of a validated fit share."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -12,19 +12,25 @@ from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Status
 from gaugeopt.ball.run import Run
-from gaugeopt.centers.contract import Structure
+from gaugeopt.ball.validation import Validation
+from gaugeopt.centers.contract import EXACT, Structure
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.selection.measure import measure
 from gaugeopt.selection.survey.ranges import find_limits, given_limits
-from gaugeopt.selection.units import variable_of
+from gaugeopt.selection.units import Units, variable_of
 from gaugeopt.selection.validation.holdout import Holdout, hold_out, joined
 from gaugeopt.selection.validation.remoteness import Remoteness
+from gaugeopt.selection.validation.spread import Traits
 from gaugeopt.tensors.atoms import AtomFamily, default_max_changes
-from gaugeopt.tensors.dense import marked
+from gaugeopt.tensors.dense import Tensor, marked
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import SliceSummary
 
-# A fit is exact once each variable's squared error is within this share of its variance.
-_EXACT = 1e-9
+# A fit is exact if every variable is. One of them may hold more than its share of what a centre
+# that is exact leaves, so each is allowed this share of its own variance.
+_EXACT_IN_EACH = 10 * EXACT
+# A step in time has intervals of its own width only with this many held-out cells, on average.
+_CELLS_A_STEP = 20
 
 
 class Context:
@@ -56,8 +62,7 @@ class Context:
         cells, mode = self.observations, self.structure.variables
         length = 1 if mode is None else cells.shape[mode]
         summary = SliceSummary.of(variable_of(cells.indices, mode), cells.values, length)
-        sizes = np.abs(summary.means) + (summary.means == 0)
-        return np.where(summary.spreads > 0, summary.spreads, sizes)
+        return Units.standardising(summary, mode, centred=True).scales
 
     @property
     def has_empty_steps(self) -> bool:
@@ -103,7 +108,29 @@ class Context:
             predictions = bounds.clip(predictions, cells.indices)
         variables = variable_of(cells.indices, self.structure.variables)
         totals = np.bincount(variables, self.scaled_errors(cells, predictions) ** 2)
-        return bool((totals <= min(self.options.tol, _EXACT) * np.bincount(variables)).all())
+        return bool(
+            (totals <= min(self.options.tol, _EXACT_IN_EACH) * np.bincount(variables)).all()
+        )
+
+    def measure(
+        self,
+        holdout: Holdout,
+        predictions: Floats,
+        center_predictions: Floats,
+        yardsticks: Mapping[str, Floats],
+        model: Tensor | None = None,
+    ) -> Validation:
+        """Intervals follow each slice, and in an array the values of any ``model`` and the gaps."""
+        structure, array = self.structure, None
+        classes = [
+            (mode, np.arange(length))
+            for mode, length in enumerate(structure.shape)
+            if mode != structure.time or len(predictions) >= _CELLS_A_STEP * length
+        ]
+        if model is not None and structure.dense:
+            array = model.to_dense(), self.remoteness
+        traits, random = Traits(structure, self.spreads, classes, array), self.random("intervals")
+        return measure(holdout, predictions, center_predictions, yardsticks, traits, random)
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that one stage never disturbs another."""

@@ -10,7 +10,7 @@ from gaugeopt.selection.atoms.few_atoms import AtomSearch
 from gaugeopt.selection.ball_centers import with_signs
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
-from gaugeopt.selection.measure import Yardsticks, measure
+from gaugeopt.selection.measure import MEAN
 from gaugeopt.selection.survey.ranges import signs_only
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.statistics import mean_tensor
@@ -24,7 +24,7 @@ def from_exact_atoms(context: Context, search: AtomSearch) -> Result | None:
     mean = mean_tensor(train, structure.variables, structure.nonnegative).predict(
         check.held.indices
     )
-    validation = measure(context, check, search.predictions(), 0 * mean, Yardsticks(mean, {}), None)
+    validation = context.measure(check, search.predictions(), 0 * mean, {MEAN: mean})
     return _optimal(context, model, "none", validation)
 
 
@@ -40,9 +40,7 @@ def from_exact_center(context: Context, contest: Contest) -> Result | None:
             if (alike & ~holdout.tuning).any():
                 holdout = replace(holdout, tuning=holdout.tuning | ~alike)
             predictions = member.predictions
-            validation = measure(
-                context, holdout, predictions, predictions, contest.yardsticks(), None
-            )
+            validation = context.measure(holdout, predictions, predictions, contest.yardsticks())
             model = GaugeModel.without_atoms(cells.shape, context.family, tensor)
             return _optimal(
                 context, model, "smooth", replace(validation, blend=((member.center.name, 1.0),))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,13 +57,19 @@ class Units:
         )
         far = (np.abs(raised.means) > _FAR_FROM_ZERO * raised.spreads) | (powers == LOG)
         centred = far.any() and (structure.dense or not structure.nonnegative)
-        offsets = raised.means * centred
-        scales = np.hypot(raised.spreads, raised.means - offsets)
-        scales = np.where(scales > 0, scales, np.abs(offsets) + (offsets == 0))
         ceilings = np.where(
             powers == PLAIN, np.inf, _raised(_MOST_OVERSHOOT * most + origins, powers)
         )
-        return cls(mode, powers, origins, offsets, scales, ceilings)
+        units = cls.standardising(raised, mode, bool(centred))
+        return replace(units, powers=powers, origins=origins, ceilings=ceilings)
+
+    @classmethod
+    def standardising(cls, summary: SliceSummary, mode: int | None, centred: bool) -> Units:
+        """Linear units with a mean square of 1. A constant variable is scaled by its size."""
+        offsets, ones = summary.means * centred, np.ones(len(summary.means))
+        scales = np.hypot(summary.spreads, summary.means - offsets)
+        scales = np.where(scales > 0, scales, np.abs(offsets) + (offsets == 0))
+        return cls(mode, PLAIN * ones, 0 * ones, offsets, scales, np.inf * ones)
 
     @property
     def linear(self) -> bool:
@@ -90,10 +96,13 @@ class Units:
 
     def tensor(self, targets: Tensor) -> Tensor:
         """``values`` in every cell. A CP tensor stays one if the units are linear."""
+        if isinstance(targets, CPTensor) and self.linear:
+            return self.linear_tensor(targets)
+        variables = along(np.arange(len(self.powers)), self.mode or 0, len(targets.shape))
+        return DenseTensor(self.values(targets.to_dense(), variables))
+
+    def linear_tensor(self, targets: CPTensor) -> CPTensor:
         mode = self.mode or 0
-        if isinstance(targets, DenseTensor) or not self.linear:
-            variables = along(np.arange(len(self.powers)), mode, len(targets.shape))
-            return DenseTensor(self.values(targets.to_dense(), variables))
         scaled = _times(targets, mode, self.scales)
         offset = _times(CPTensor.constant(1.0, targets.shape), mode, self.offsets)
         return scaled + offset if self.offsets.any() else scaled

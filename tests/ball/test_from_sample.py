@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 import gaugeopt
-from gaugeopt.ball.from_sample import _losses, _sampled_rows, is_plentiful
+from gaugeopt.ball.from_sample import _total_misfit, is_plentiful
 from gaugeopt.bench.instances import paper_instance
+from gaugeopt.pursuit import sample_size
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.model import GaugeModel
+from gaugeopt.tensors.passes.rows import Draw, Rows
+from gaugeopt.tensors.passes.shards import InMemory
 from gaugeopt.tensors.slices import SliceMap
 
 SHAPE = (20, 25, 30)
@@ -24,13 +27,19 @@ def test_the_single_pass_gives_the_loss(atoms, nonnegative):
     rows = random.choice(entries, (atoms, sum(slices.compact_shape)))
     model = GaugeModel(slices.compact_shape, AtomFamily(nonnegative), rows, random.random(atoms))
     expected = observations.loss(model.predict(slices.locate(observations.indices)))
-    assert _losses(observations, slices, model) == pytest.approx((expected, observations.loss(0.0)))
+    misfit = _total_misfit(InMemory(Rows.of(observations, slices), 1), model)
+    assert misfit / observations.n + observations.least_loss == pytest.approx(expected)
+
+
+def sampled(observations):
+    draw = Draw(0, (sample_size(SHAPE) / len(observations.values),))
+    return draw.lots(Rows.of(observations, SliceMap.of(observations)), 1) == 1
 
 
 def test_the_sample_does_not_depend_on_the_order_of_the_slices():
     first = paper_instance(SHAPE, 8000, noise=0.1).observations
     second = gaugeopt.Observations(np.array(SHAPE) - 1 - first.indices, first.values, SHAPE)
-    one, other = (o.values[_sampled_rows(o, SliceMap.of(o), 0)] for o in (first, second))
+    one, other = (each.values[sampled(each)] for each in (first, second))
     assert 0 < len(one) < len(first.values) / 2
     assert sorted(one) == sorted(other)
 
@@ -43,7 +52,7 @@ def test_one_wrong_cell_outside_the_sample_is_not_overlooked():
     values = clean.values.copy()
     values[0] += 0.01
     spoilt = gaugeopt.Observations(clean.indices, values, SHAPE)
-    assert 0 not in _sampled_rows(spoilt, SliceMap.of(spoilt), 0)
+    assert not sampled(spoilt)[0]
     fit = gaugeopt.complete(spoilt, radius=1.0)
     assert fit.loss == pytest.approx(spoilt.loss(fit.predict(spoilt.indices)), rel=1e-6)
     assert fit.loss > 1e-9

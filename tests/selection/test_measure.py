@@ -6,7 +6,7 @@ from gaugeopt import Observations
 from gaugeopt.centers.catalogue import CENTERS
 from gaugeopt.centers.scales import slice_scales
 from gaugeopt.selection.contest import Contest
-from gaugeopt.selection.measure import Yardsticks, measure
+from gaugeopt.selection.measure import MEAN
 from gaugeopt.selection.units import with_values
 from tests.samples import context_of, meters, noisy, observed, random_cp, with_gaps
 
@@ -32,11 +32,23 @@ def test_intervals_cover_single_observations_in_quiet_and_noisy_slices(repeats):
     data = Observations(indices, random.normal(0, NOISE[indices[:, 0]]), SHAPE)
     context = context_of(data)
     zeros = np.zeros(len(context.holdout.held.values))
-    validation = measure(context, context.holdout, zeros, zeros, Yardsticks(zeros, {}), None)
+    validation = context.measure(context.holdout, zeros, zeros, {MEAN: zeros})
     inside = np.abs(random.normal(0, NOISE[cells[:, 0]])) <= validation.half_width(cells, 0.9)
     assert inside.mean() == pytest.approx(0.9, abs=0.025)
     assert inside.reshape(2, -1).mean(axis=1) == pytest.approx(0.9, abs=0.06)
     assert validation.error == pytest.approx(np.mean(NOISE**2), rel=0.15)
+
+
+def test_the_error_is_a_plain_mean_where_gaps_are_scattered_and_slices_unequal():
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(3, 2, (40, 1))
+    context = context_of(
+        observed(with_gaps(sizes * random.lognormal(0, 0.3, (40, 60)), 0.3)), variables=0
+    )
+    held, scored = context.holdout.held, ~context.holdout.tuning
+    predictions = sizes[held.indices[:, 0], 0]
+    validation = context.measure(context.holdout, predictions, predictions, {MEAN: predictions})
+    assert validation.error == pytest.approx(np.mean((held.values - predictions)[scored] ** 2))
 
 
 def test_a_scored_cell_has_no_part_in_its_own_prediction():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaugeopt.centers.contract import Resources
+from gaugeopt.centers.contract import EXACT, Resources, fits_exactly
 from gaugeopt.centers.low_rank.averages import DenseAverage, DrawAverage
 from gaugeopt.centers.low_rank.chain import SETTLED, Chain
 from gaugeopt.centers.low_rank.gauss_newton import affordable_ranks
@@ -26,8 +26,6 @@ _STUCK = 4.0
 # Searching goes on, for at most these rounds, while a draw leaves more than a share of the
 # variance and there are fewer than _THIN cells a slice.
 _MOST_EXTRA_ROUNDS, _LITTLE_EXPLAINED, _THIN = 10, 0.4, 30
-# A draw fits exactly if it leaves this share of the variance, with this many cells a parameter.
-_EXACT, _CELLS_A_PARAMETER = 1e-11, 1.5
 
 
 def advance(
@@ -65,7 +63,7 @@ def search_on(
     misfit = previous = _restart_stuck(chains, cells)
     for _ in range(min(int(work / (sweeps * sum(map(_work, chains)))), _MOST_EXTRA_ROUNDS)):
         lost = thin and misfit > _LITTLE_EXPLAINED * variance
-        if misfit < _EXACT * variance or not (lost or misfit < previous / 1.5):
+        if misfit < EXACT * variance or not (lost or misfit < previous / 1.5):
             break
         advance(chains, sweeps, resources)
         previous, misfit = misfit, _restart_stuck(chains, cells)
@@ -73,11 +71,7 @@ def search_on(
 
 def is_exact(chain: Chain, cells: Observations) -> bool:
     draw = chain.draw(lean=True)
-    parameters = draw.rank * (sum(cells.shape) - len(cells.shape) + 1)
-    if _CELLS_A_PARAMETER * parameters > len(cells.values):
-        return False
-    squares = (draw.predict(cells.indices) - cells.values) ** 2
-    return bool(squares.mean() <= _EXACT * cells.values.var())
+    return fits_exactly(cells, draw, draw.rank * (sum(cells.shape) - len(cells.shape) + 1))
 
 
 def made_exact(chain: Chain, cells: Observations, budget: Budget) -> Chain | None:

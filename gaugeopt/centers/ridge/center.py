@@ -1,12 +1,21 @@
-"""The ridge fit as a candidate for the centre, on cells that one process holds."""
+"""The ridge fit as a candidate for the centre."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
+from gaugeopt.centers.contract import (
+    Center,
+    Estimate,
+    PassEstimate,
+    Resources,
+    ShardedCells,
+    Structure,
+    fits_exactly,
+)
 from gaugeopt.centers.ridge.factors import Factors
+from gaugeopt.centers.ridge.in_passes import RidgeInPasses
 from gaugeopt.centers.ridge.search import Search, refitted
 from gaugeopt.centers.ridge.sweep import Training, pass_cost
 from gaugeopt.tensors.observations import Observations, subset
@@ -19,17 +28,13 @@ _TUNING_SHARE, _MOST_TUNING_CELLS = 0.1, 50_000
 _FEWEST_CELLS = 300
 # A usual search costs this many sweeps at this rank. None may cost more than so many times that.
 _USUAL_SWEEPS, _USUAL_RANK, _MOST_OVERRUN = 100, 14, 4
-# A fit is exact if it leaves this share of the mean square, with so many cells to a parameter.
-_EXACT, _CELLS_A_PARAMETER = 1e-10, 2
 
 
 class _Fitted(Estimate):
     def __init__(self, factors: Factors, cells: Observations) -> None:
         super().__init__(factors.tensor())
         self.factors = factors
-        self.exact = _CELLS_A_PARAMETER * sum(factors.freedom) < len(cells.values) and cells.loss(
-            factors.predict(cells.indices)
-        ) - cells.least_loss <= _EXACT * cells.loss(0.0)
+        self.exact = fits_exactly(cells, self.tensor, sum(factors.freedom))
 
 
 class Ridge(Center):
@@ -67,3 +72,6 @@ class Ridge(Center):
             most_work = min(resources.work, _MOST_OVERRUN * self.cost(structure))
             factors = Search(training, tuning, resources.random, budget, most_work=most_work).run()
         return _Fitted(refitted(factors, whole, budget), cells)
+
+    def in_passes(self, cells: ShardedCells) -> PassEstimate:
+        return RidgeInPasses(self.name, cells)

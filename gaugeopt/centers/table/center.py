@@ -7,12 +7,12 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
-from typing import Protocol
 
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
+from gaugeopt.centers.contract import Center, Estimate, Resources, RowModel, Structure
+from gaugeopt.centers.rows import fill_rows
 from gaugeopt.centers.table.clusters import Average, split
 from gaugeopt.centers.table.covariance import Shrinkage, choose_covariance, fit_covariance
 from gaugeopt.centers.table.forest import grow_forests
@@ -26,19 +26,6 @@ from gaugeopt.tensors.observations import Observations
 _AMPLE_WORK, _AMPLE_WORK_A_CELL = 1.0, 5e-6
 # A row's work grows with the cube of its gaps. At this many times ample, a table is too wide.
 _TOO_WIDE = 3.0
-# Rows are filled in blocks, which bounds the memory and gives threads their shares.
-_BLOCK_ROWS = 8192
-
-
-class RowModel(Protocol):
-    def fill(self, table: Floats) -> Floats:
-        """``table`` with a value in place of each NaN. No row has a part in another's values."""
-
-
-def fill_rows(model: RowModel, table: Floats, threads: int = 1) -> Floats:
-    """``model.fill(table)`` for a table of any length."""
-    blocks = [table[start : start + _BLOCK_ROWS] for start in range(0, len(table), _BLOCK_ROWS)]
-    return np.concatenate(parallel_map(model.fill, blocks, threads))
 
 
 class TableEstimate(Estimate):
@@ -62,7 +49,7 @@ class TableCenter(Center):
     trees = 0
 
     def __init__(self, by_slice: bool = False, pilot: Center | None = None) -> None:
-        self.by_slice, self.pilot = by_slice, pilot
+        self.by_slice, self.pilot, self.fills_rows = by_slice, pilot, not by_slice
         self.name = f"{self.noun} of {'slices' if by_slice else 'rows'}"
 
     @abstractmethod
@@ -172,5 +159,4 @@ def _family(by_slice: bool) -> tuple[TableCenter, ...]:
     return linear, clusters, Forests(by_slice, pilot=clusters)
 
 
-ROW_CENTERS = _family(by_slice=False)
-CENTERS = ROW_CENTERS + _family(by_slice=True)
+CENTERS = _family(by_slice=False) + _family(by_slice=True)

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.ball.ball import Ball
+from gaugeopt.ball.from_sample import atoms_in_sample
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import BallCenter, Candidate, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.validation.holdout import Holdout
 from gaugeopt.tensors.atoms import root_of_cells
 from gaugeopt.tensors.model import GaugeModel
-from gaugeopt.tensors.observations import Observations, subset
+from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.passes.rows import Draw, Rows
+from gaugeopt.tensors.passes.shards import InMemory
+from gaugeopt.tensors.passes.summaries import Extent
 from gaugeopt.tensors.statistics import root_mean_square
 
 # Pursuit's patience: for a real search; for a first look at few cells, which is all that most data
@@ -41,29 +44,19 @@ class AtomSearch:
 
     def glance(self, budget: Budget) -> None:
         train = self.check.folds[0].train
-        root, length = root_of_cells(train.shape), len(train.values)
-        size = np.clip(
-            max(_SAMPLE_A_SLICE * sum(train.shape), _SAMPLE_A_ROOT * root), *_SAMPLE_BOUNDS
-        )
-        rows = self._context.random("glance").random(length) * length < size
-        self._pursue(
-            subset(train, rows), _GLANCE if length <= _SAMPLE_BOUNDS[0] else _BRIEF, budget
-        )
+        size = max(_SAMPLE_A_SLICE * sum(train.shape), _SAMPLE_A_ROOT * root_of_cells(train.shape))
+        patience = _GLANCE if len(train.values) <= _SAMPLE_BOUNDS[0] else _BRIEF
+        self._pursue(float(np.clip(size, *_SAMPLE_BOUNDS)), patience, budget)
 
     def search(self, budget: Budget) -> None:
-        self._pursue(self.check.folds[0].train, _SEARCH, budget)
+        self._pursue(math.inf, _SEARCH, budget)
 
     def exact_model(self) -> GaugeModel | None:
         """The atoms, if they fit every observation and are too few for that to be chance."""
-        context, model = self._context, self.model
-        if model is None or not context.is_exact(self.check.held, self.predictions()):
+        context, model, cells = self._context, self.model, self._context.observations
+        if model is None or not context.is_exact(cells, model.predict(cells.indices)):
             return None
-        cells = context.observations
-        return (
-            model
-            if context.is_exact(cells, model.predict(cells.indices)) and compresses(model, cells)
-            else None
-        )
+        return model if compresses(model, cells) else None
 
     def error(self) -> float:
         """The mean squared scaled error on the cells of ``check``."""
@@ -75,10 +68,14 @@ class AtomSearch:
         assert self.model is not None
         return self.model.predict(self.check.held.indices)
 
-    def _pursue(self, cells: Observations, patience: float, budget: Budget) -> None:
+    def _pursue(self, size: float, patience: float, budget: Budget) -> None:
         if not budget.exhausted:
-            ball = Ball(cells, self._context.family, self._context.run, trial=True)
-            self.model = ball.pursue(budget, patience)
+            family, run = self._context.family, self._context.run
+            shards = InMemory(Rows.of(self.check.folds[0].train), run.options.threads)
+            extent, draw = Extent.of(shards), Draw(run.options.seed, ())
+            self.model = atoms_in_sample(
+                shards, extent, draw, size, family, run, budget, lambda _: patience
+            ).model
 
 
 def may_be_signs(context: Context) -> bool:

@@ -1,16 +1,14 @@
 """Data that is a few atoms: pursuit finds them in a sample, and the other cells judge them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.ball.ball import Ball
+from gaugeopt.ball.from_sample import atoms_in_sample
+from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
-from gaugeopt.centers.ridge.factors import Factors
 from gaugeopt.pursuit import sample_size
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.model import GaugeModel
+from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.passes.rows import Draw
 from gaugeopt.tensors.passes.shards import Shards
@@ -35,16 +33,17 @@ def takes_few_values(cells: Observations, nonnegative: bool) -> bool:
     return bool(mirrored and 1 < len(levels) <= len(cells.values) / 2 and not cells.scatter.any())
 
 
-def has_atoms_for_components(factors: Factors, nonnegative: bool) -> bool:
-    """Whether most of a CP model's weight lies in components whose entries have one size."""
-    alike = np.ones(factors.rank, bool)
-    for table in factors.tables:
-        sizes = np.abs(table[:: 1 + len(table) // 10_000, 0, 1 : factors.rank + 1])
+def has_atoms_for_components(tensor: CPTensor, nonnegative: bool) -> bool:
+    """Whether the components whose entries have one size weigh most, effects of slices aside."""
+    alike, varying, energies = np.ones(tensor.rank, bool), np.zeros(tensor.rank), tensor.weights**2
+    for factor in tensor.factors:
+        entries = factor[:: 1 + len(factor) // 10_000]
+        sizes = np.abs(entries)
         squares = (sizes**2).sum(axis=0).clip(1e-30)
         ones = sizes > squares / sizes.sum(axis=0).clip(1e-30) / 2 if nonnegative else sizes >= 0
         alike &= (sizes * ones).sum(axis=0) ** 2 > (1 - _NEAR) * ones.sum(axis=0) * squares
-    energies = factors.weights[1:] ** 2
-    return bool(energies @ alike > energies.sum() / 2)
+        varying, energies = varying + (np.ptp(entries, axis=0) > 0), energies * squares / len(sizes)
+    return bool(energies @ (alike & (varying > 1)) > energies @ (varying > 1) / 2)
 
 
 def pursued(
@@ -55,7 +54,7 @@ def pursued(
     run: Run,
     *,
     noisy: bool = False,
-) -> GaugeModel | None:
+) -> Result | None:
     """The atoms in a sample of the ``draw``'s lot 0, unless that would have to be too large.
 
     ``noisy`` says that atoms are expected, though not to fit exactly.
@@ -63,14 +62,13 @@ def pursued(
     size = max(_MARGIN * sample_size(shape), _LEAST_UNDER_NOISE * noisy)
     if min(size, extent.rows) > _MOST_SAMPLED or run.budget.exhausted:
         return None
-    draw = replace(draw, shares=(*draw.shares, size / extent.rows))
-    (sample,) = draw.fetch(shards, len(draw.shares))
-    nonnegative = run.options.nonnegative
-    promising = noisy or (
-        takes_few_values(sample, nonnegative) and len(_levels(sample)) > _FEW_LEVELS
-    )
-    ball = Ball(sample, AtomFamily(nonnegative), run, trial=True)
-    return ball.pursue(run.budget.part(_TIME_SHARE), 1.0 if promising else _BRIEF)
+    family, budget = AtomFamily(run.options.nonnegative), run.budget.part(_TIME_SHARE)
+
+    def patience(sample: Observations) -> float:
+        many = takes_few_values(sample, family.nonnegative) and len(_levels(sample)) > _FEW_LEVELS
+        return 1.0 if noisy or many else _BRIEF
+
+    return atoms_in_sample(shards, extent, draw, size, family, run, budget, patience)
 
 
 def _levels(cells: Observations) -> Floats:

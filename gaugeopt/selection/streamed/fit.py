@@ -1,36 +1,35 @@
 """The steps of a fit in passes: survey, look for atoms, sweep, measure, and take in every cell."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from gaugeopt.arrays import Floats, Ints
+from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
 from gaugeopt.ball.validation import Validation
 from gaugeopt.centers.contract import Structure
-from gaugeopt.centers.ridge.center import Ridge
-from gaugeopt.centers.ridge.factors import Factors
-from gaugeopt.centers.ridge.search import Search, refitted
-from gaugeopt.pursuit import EXACT
+from gaugeopt.selection.measure import MEAN, measure
 from gaugeopt.selection.streamed.few_atoms import (
     has_atoms_for_components,
     pursued,
     takes_few_values,
 )
-from gaugeopt.selection.streamed.measure import measure
-from gaugeopt.selection.streamed.pilot import pilot_factors
 from gaugeopt.selection.streamed.survey import Survey
 from gaugeopt.selection.survey.ranges import signs_only
+from gaugeopt.selection.units import variable_of
+from gaugeopt.selection.validation.spread import Traits
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cp import CPTensor
-from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.model import GaugeModel
-from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.observations import Observations, subset
 from gaugeopt.tensors.passes.rows import Rows
 from gaugeopt.tensors.passes.shards import InMemory
-from gaugeopt.tensors.passes.summaries import mean_square_error
+from gaugeopt.tensors.passes.summaries import errors_by_slice, mean_square_error
 from gaugeopt.tensors.slices import SliceMap
 
 MANY_CELLS = 100_000
@@ -38,8 +37,9 @@ MANY_CELLS = 100_000
 # The search may take this share of the time. Taking in the held-out cells may take a share of the
 # rest, which leaves some for the last pass.
 _SEARCH_SHARE, _REFIT_SHARE = 0.85, 0.6
-# Factors have single precision. With no more than this share of the variance left, they are exact.
-_EXACT_FACTORS = 1e-10
+# For intervals, slices fall in classes by the size of their errors, this many to each doubling.
+# Those errors are shrunk as if by this many usual cells.
+_CLASSES_A_DOUBLING, _PRIOR_CELLS = 4, 10
 
 
 def suits(structure: Structure, options: Options) -> bool:
@@ -56,119 +56,110 @@ def fit_observations(
 
 
 def fit_surveyed(survey: Survey, run: Run) -> Result:
-    options, budget, shape = run.options, run.budget, survey.test.shape
-    pursue = partial(pursued, survey.shards, shape, survey.extent, survey.draw, run)
-    atoms = None
-    if takes_few_values(survey.tuning, options.nonnegative):
+    options, tuning = run.options, survey.tuning
+    pursue = partial(pursued, survey.shards, tuning.shape, survey.extent, survey.draw, run)
+    round_zero, atoms = options.center != "smooth", None
+    if round_zero and takes_few_values(tuning, options.nonnegative):
         atoms = pursue()
-        if atoms is not None and _is_exact(survey.tuning, atoms.tensor, options):
-            means = _tensor(survey, Factors.zero(shape))
-            result = _result_of_atoms(survey, atoms, means, run)
-            if result.status is Status.OPTIMAL:
-                return replace(result, validation=_beside_the_mean(result.validation))
+        if atoms and atoms.status is Status.OPTIMAL:
+            return _result_of_atoms(survey, atoms, {}, run)
 
-    whole = survey.training
-    tuning, test = survey.standardised(survey.tuning), survey.standardised(survey.test)
-    search = Search(
-        whole.without(tuning, test),
-        tuning,
-        np.random.default_rng(options.seed),
-        budget.part(_SEARCH_SHARE),
-        lambda search: _watch(survey, search, run),
+    estimate = survey.training
+    cut_short = estimate.search(
+        options.seed, run.budget.part(_SEARCH_SHARE), partial(_watch, survey, run)
     )
-    factors = search.run(partial(pilot_factors, survey, run))
-    if has_atoms_for_components(factors, options.nonnegative):
+    if round_zero and has_atoms_for_components(estimate.tensor, options.nonnegative):
         atoms = pursue(noisy=True) or atoms
-    means = _tensor(survey, search.slice_means)
-    if atoms is not None and _error(survey.tuning, atoms.tensor) < _tuning_error(survey, search):
-        return _result_of_atoms(survey, atoms, means, run, search.cut_short)
+    if atoms and tuning.loss(atoms.model.predict(tuning.indices)) < _tuning_error(survey):
+        if atoms.status is not Status.OPTIMAL:
+            atoms = replace(atoms, status=_status(run, cut_short))
+        return _result_of_atoms(survey, atoms, estimate.yardsticks(), run)
 
-    validation = _validation(survey, search, thorough=not search.cut_short)
-    refit = budget.part(_REFIT_SHARE)
-    factors = refitted(factors, whole, refit)
-    whole.shards.release()
-    status = _status(run, search.cut_short or refit.exhausted)
-    return _result_of_factors(survey, factors, validation, status, options)
+    validation = _validation(survey, run, thorough=not cut_short)
+    refit = run.budget.part(_REFIT_SHARE)
+    estimate.finish(refit)
+    return _result_of_center(survey, validation, _status(run, cut_short or refit.exhausted))
 
 
-def _watch(survey: Survey, search: Search, run: Run) -> None:
-    stage = f"pass {search.passes}, rank {search.best.rank}"
-    run.report("held-out", _tuning_error(survey, search), 0.0, 0, stage)
+def _watch(survey: Survey, run: Run, error: float, stage: str) -> None:
+    units = survey.units
+    loss = error * units.scales[0] ** 2 if units.mode is None else _tuning_error(survey)
+    run.report("held-out", loss, 0.0, 0, stage)
     run.checkpoint(
-        lambda: _result_of_factors(
-            survey,
-            search.best,
-            _validation(survey, search, thorough=False),
-            Status.INTERRUPTED,
-            run.options,
+        lambda: _result_of_center(
+            survey, _validation(survey, run, thorough=False), Status.INTERRUPTED
         )
     )
 
 
-def _tuning_error(survey: Survey, search: Search) -> float:
-    """That of the best factors, in the user's units."""
+def _tuning_error(survey: Survey) -> float:
+    """That of the centre, in the user's units."""
     units, cells = survey.units, survey.tuning
-    if units.mode is None:
-        return float(search.error * units.scales[0] ** 2)
-    return cells.loss(
-        units.values(search.best.predict(cells.indices), cells.indices[:, units.mode])
-    )
+    targets = survey.training.predict(cells.indices)
+    return cells.loss(units.values(targets, variable_of(cells.indices, units.mode)))
 
 
-def _validation(survey: Survey, search: Search, *, thorough: bool) -> Validation:
-    model, means = _tensor(survey, search.best), _tensor(survey, search.slice_means)
-    validation = measure(survey, model, means, survey.limits, thorough)
-    return replace(validation, blend=((Ridge.name if search.best.rank else "slice means", 1.0),))
+def _validation(survey: Survey, run: Run, *, thorough: bool) -> Validation:
+    """That of the centre. To be ``thorough`` takes a pass, for better intervals."""
+    estimate = survey.training
+    tensor = survey.units.linear_tensor(estimate.tensor)
+    classes = _classes_of_error(survey, tensor) if thorough else []
+    validation = _measured(survey, tensor, estimate.yardsticks(), survey.limits, classes, run)
+    return replace(validation, blend=((estimate.name, 1.0),))
 
 
-def _result_of_factors(
-    survey: Survey, factors: Factors, validation: Validation, status: Status, options: Options
-) -> Result:
+def _result_of_center(survey: Survey, validation: Validation, status: Status) -> Result:
     """The ball has radius 0, so its centre is the only model in it."""
-    tensor = _tensor(survey, factors)
-    model = GaugeModel.without_atoms(tensor.shape, AtomFamily(options.nonnegative), tensor)
+    tensor = survey.units.linear_tensor(survey.training.tensor)
+    model = GaugeModel.without_atoms(tensor.shape, AtomFamily(survey.structure.nonnegative), tensor)
     loss = mean_square_error(survey.shards, tensor, survey.extent)
-    limits = signs_only(survey.limits) if factors.noise < _EXACT_FACTORS else survey.limits
+    limits = signs_only(survey.limits) if survey.training.exact else survey.limits
     return Result(model, status, loss, loss, 0.0, "smooth", validation, limits)
 
 
 def _result_of_atoms(
-    survey: Survey, model: GaugeModel, means: CPTensor, run: Run, cut_short: bool = False
+    survey: Survey, found: Result, yardsticks: Mapping[str, CPTensor], run: Run
 ) -> Result:
-    """No model at all gets below the scatter of repeats, which may prove this one optimal."""
-    extent, tensor, limits = survey.extent, model.to_cp(), signs_only(survey.limits)
-    loss = mean_square_error(survey.shards, tensor, extent)
-    bound = extent.scatter / extent.count * (1 - EXACT)
-    proved = loss - bound <= min(EXACT, run.options.tol) * extent.squares / extent.count
-    validation = replace(
-        measure(survey, tensor, means, limits, False), center_error=survey.test.loss(0.0)
-    )
-    run.report("fit", loss, bound, len(model.weights))
-    status = Status.OPTIMAL if proved else _status(run, cut_short)
-    return Result(
-        model, status, loss, bound, float(model.weights.sum()), "none", validation, limits
-    )
+    limits, holdout = signs_only(survey.limits), survey.holdout
+    validation = _measured(survey, found.model.to_cp(), yardsticks, limits, [], run)
+    of_zero = subset(holdout.held, ~holdout.tuning).loss(0.0)
+    run.report("fit", found.loss, found.lower_bound, len(found.model.weights))
+    return replace(found, validation=replace(validation, center_error=of_zero), limits=limits)
 
 
-def _beside_the_mean(validation: Validation | None) -> Validation | None:
-    """Exact atoms end the fit before slice means are worked out."""
-    return validation and replace(
-        validation, obvious="the mean", obvious_error=validation.mean_error
-    )
+def _measured(
+    survey: Survey,
+    model: CPTensor,
+    yardsticks: Mapping[str, CPTensor],
+    limits: Limits | None,
+    classes: list[tuple[int, Ints]],
+    run: Run,
+) -> Validation:
+    """Intervals follow the ``classes`` of slices, and how many cells each slice has."""
+    indices, units = survey.holdout.held.indices, survey.units
+
+    def predicted(tensor: CPTensor) -> Floats:
+        values = tensor.predict(indices)
+        return values if limits is None else limits.clip(values, indices)
+
+    rivals = {name: predicted(units.linear_tensor(each)) for name, each in yardsticks.items()}
+    rivals[MEAN] = survey.means[variable_of(indices, units.mode)]
+    by_count = (np.log2(counts + 1).astype(np.int64) for counts in survey.counts)
+    traits = Traits(survey.structure, units.scales, [*classes, *enumerate(by_count)])
+    predictions, random = predicted(model), np.random.default_rng(run.options.seed)
+    return measure(survey.holdout, predictions, predictions, rivals, traits, random)
 
 
-def _tensor(survey: Survey, factors: Factors) -> CPTensor:
-    tensor = survey.units.tensor(factors.tensor())
-    assert isinstance(tensor, CPTensor)
-    return tensor
-
-
-def _error(cells: Observations, tensor: Tensor) -> float:
-    return cells.loss(tensor.predict(cells.indices))
-
-
-def _is_exact(cells: Observations, tensor: Tensor, options: Options) -> bool:
-    return _error(cells, tensor) <= min(EXACT, options.tol) * cells.loss(0.0)
+def _classes_of_error(survey: Survey, model: CPTensor) -> list[tuple[int, Ints]]:
+    """Training errors are too small, so they only rank the slices. Tuning cells set the sizes."""
+    units, classes = survey.units, []
+    by_mode = errors_by_slice(survey.shards, model, survey.draw, units.mode, units.scales)
+    for totals, counts in zip(by_mode, survey.counts, strict=True):
+        usual = totals.sum() / counts.sum() or 1.0
+        doublings = np.log2((totals / usual + _PRIOR_CELLS) / (counts + _PRIOR_CELLS))
+        steps = np.rint(_CLASSES_A_DOUBLING * doublings).astype(np.int64)
+        classes.append(steps - steps.min())
+    return list(enumerate(classes))
 
 
 def _status(run: Run, cut_short: bool) -> Status:

@@ -49,14 +49,16 @@ class Holdout:
     """``held`` is the folds' held-out cells end to end, and the arrays have a row for each.
 
     Every choice is made on the ``tuning`` cells, and every reported error comes from the others.
-    ``gaps`` numbers the gap that a cell was hidden in. ``levels`` is its remoteness from its fold's
-    training cells, and ``weights`` make the levels as common as they are in the real gaps. A
-    weight of zero marks a whole variable or series, where few real gaps are of that kind.
+    ``rows`` numbers the cell, which several folds may hold out, and ``gaps`` the gap that it was
+    hidden in. ``levels`` is its remoteness from its fold's training cells, and ``weights`` make the
+    levels as common as they are in the real gaps. A weight of zero marks a whole variable or
+    series, where few real gaps are of that kind. Training cells that stay in shards have no fold.
     """
 
     folds: list[Fold]
     held: Observations
     tuning: Bools
+    rows: Ints
     gaps: Ints
     levels: Ints
     weights: Floats
@@ -71,16 +73,20 @@ class Holdout:
             folds.append(
                 Fold(subset(observations, train), subset(observations, part), tuning[part])
             )
-        levels = np.zeros((len(rows), len(observations.shape)), np.int8)
-        return cls(
-            folds, subset(observations, rows), tuning[rows], rows, levels, np.ones(len(rows))
-        )
+        return cls.of_cells(subset(observations, rows), tuning[rows], rows, folds)
+
+    @classmethod
+    def of_cells(
+        cls, held: Observations, tuning: Bools, rows: Ints, folds: list[Fold], shapes: str = ""
+    ) -> Holdout:
+        """Each cell is a gap of its own, and all count alike."""
+        levels = np.zeros(held.indices.shape, np.int8)
+        return cls(folds, held, tuning, rows, rows, levels, np.ones(len(rows)), shapes)
 
     @property
     def description(self) -> str:
         count, scored = (
-            len(np.unique(cells, axis=0))
-            for cells in (self.held.indices, self.held.indices[~self.tuning])
+            np.count_nonzero(np.bincount(rows)) for rows in (self.rows, self.rows[~self.tuning])
         )
         return f"{count:,} cells{self.shapes}, {scored:,} of them for scoring"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,17 @@ from scipy.optimize import isotonic_regression
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.centers.contract import Structure
+from gaugeopt.centers.scales import fit_factors
 from gaugeopt.selection.units import variable_of
+from gaugeopt.selection.validation.holdout import Holdout
 from gaugeopt.selection.validation.remoteness import EMPTY, Remoteness
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor, along
 from gaugeopt.tensors.statistics import rows_by_group, shrunk_means
 
+# A residual is scored by a spread fitted to the other parts: its own would flatter it. With so
+# many tuning cells, those alone are enough to fit it.
+_PARTS, _AMPLE_TUNING = 4, 25_000
 # Every factor is shrunk to 1 at least as if its group held this many more cells of the usual size.
 _PRIOR_CELLS, _ROUNDS = 3.0, 3
 # Errors count up to this many times their usual size, or one outlier would widen a whole slice.
@@ -28,77 +34,88 @@ _QUANTILES = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
 _LEAST_GROWTH = 1.04
 # Past the furthest that was held out, so many doublings widen it as they would a random walk's.
 _UNTRIED_GROWTH, _MOST_UNTRIED = 1.4, 3
-# A step in time has a factor of its own only with this many held-out cells, on average.
-_CELLS_A_STEP = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """A factor for each slice, for each level of remoteness, and for the size of the prediction.
+class Traits:
+    """What the size of an error may follow. ``units`` has a size for each variable.
 
-    ``factors`` are those of the p modes' slices, of their p levels, and of the classes of size
-    that ``edges`` (variables, classes - 1) divide. ``units`` has one for each variable.
+    Each of the ``classes`` is a mode, with a class for each of its slices. Given an ``array``,
+    which is the model's values and each cell's remoteness, the size follows those as well.
     """
 
     structure: Structure
     units: Floats
-    edges: Floats
-    factors: list[Floats]
-
-    @classmethod
-    def fit(
-        cls, structure: Structure, errors: Floats, features: Ints, units: Floats, edges: Floats
-    ) -> Spread:
-        """``errors`` are absolute, and ``features`` come from the function of that name."""
-        shape, order = structure.shape, len(structure.shape)
-        factors = [np.ones(n) for n in (*shape, *[EMPTY + 1] * order, edges.shape[1] + 1)]
-        sizes = errors / units[variable_of(features, structure.variables)]
-        usual = float(sizes.mean()) or 1.0
-        sizes = sizes / usual
-        steps = structure.time is not None and len(errors) < _CELLS_A_STEP * shape[structure.time]
-        used = [k for k in reversed(range(len(factors))) if not (steps and k == structure.time)]
-        for k in [k for k in used if np.ptp(features[:, k])] * _ROUNDS:
-            sizes *= factors[k][features[:, k]]
-            factors[k] = _group_sizes(features[:, k], sizes, factors[k])
-            if k - order in structure.ordered:
-                factors[k] = _widening(factors[k], features[:, k])
-            sizes /= factors[k][features[:, k]]
-        return cls(structure, units * usual * (np.mean(sizes**0.5) ** 2 or 1.0), edges, factors)
-
-    def at(self, features: Ints) -> Floats:
-        units = self.units[variable_of(features, self.structure.variables)]
-        return np.asarray(
-            math.prod((f[c] for f, c in zip(self.factors, features.T, strict=True)), start=units)
-        )
-
-    def tensor(self, model: Floats | None, remoteness: Remoteness | None) -> Tensor:
-        """The spread in every cell. Given the ``model`` as an array, it uses all the factors."""
-        order, mode = len(self.structure.shape), self.structure.variables or 0
-        vectors = [f * self.units if k == mode else f for k, f in enumerate(self.factors[:order])]
-        slices = CPTensor(np.ones(1), tuple(vector[:, None] for vector in vectors))
-        if model is None or remoteness is None:
-            return slices
-        spread = slices.to_dense()
-        for factor, levels in zip(self.factors[order:-1], remoteness.levels, strict=True):
-            if np.ptp(factor):
-                spread *= factor[levels]
-        variables = along(np.arange(len(self.units)), mode, order)
-        return DenseTensor(spread * self.factors[-1][_size_classes(model, variables, self.edges)])
+    classes: Sequence[tuple[int, Ints]]
+    array: tuple[Floats, Remoteness] | None = None
 
 
-def size_edges(predictions: Floats, variables: Ints, length: int) -> Floats:
+def calibrated(
+    traits: Traits, holdout: Holdout, predictions: Floats, errors: Floats
+) -> tuple[Floats, Tensor]:
+    """The scoring cells' absolute ``errors`` over their spreads, and the spread in every cell."""
+    structure, indices, scored = traits.structure, holdout.held.indices, ~holdout.tuning
+    variables = variable_of(indices, structure.variables)
+    # For each trait: the held-out cells' groups, and the number of groups.
+    groups = [(numbers[indices[:, k]], numbers.max() + 1) for k, numbers in traits.classes]
+    distances: list[int] = []
+    if traits.array is not None:
+        edges = _size_edges(predictions, variables, len(traits.units))
+        distances = [len(groups) + mode for mode in structure.ordered]
+        groups += [(levels, EMPTY + 1) for levels in holdout.levels.T]
+        groups.append((_size_classes(predictions, variables, edges), len(_QUANTILES) + 1))
+    sizes = errors / traits.units[variables]
+
+    def fitted(rows: Ints) -> tuple[float, list[Floats]]:
+        return _fit([(own[rows], count) for own, count in groups], sizes[rows], distances)
+
+    ample = np.count_nonzero(holdout.tuning) >= _AMPLE_TUNING
+    scores, parts = sizes.copy(), holdout.gaps // 2 % (1 if ample else _PARTS)
+    for part in np.unique(parts[scored]):
+        mine = scored & (parts == part)
+        usual, factors = fitted(np.flatnonzero(mine if mine.all() else ~mine))
+        each = (factor[own[mine]] for factor, (own, _) in zip(factors, groups, strict=True))
+        scores[mine] /= math.prod(each, start=usual)
+    if not ample:
+        usual, factors = fitted(np.arange(len(sizes)))
+
+    vectors, mode = [np.ones((length, 1)) for length in structure.shape], structure.variables or 0
+    vectors[mode][:, 0] = usual * traits.units
+    for (k, numbers), factor in zip(traits.classes, factors, strict=False):
+        vectors[k][:, 0] *= factor[numbers]
+    by_slice = CPTensor(np.ones(1), tuple(vectors))
+    if traits.array is None:
+        return scores[scored], by_slice
+    spread, (values, remoteness) = by_slice.to_dense(), traits.array
+    for factor, levels in zip(factors[len(traits.classes) : -1], remoteness.levels, strict=True):
+        if np.ptp(factor):
+            spread *= factor[levels]
+    everywhere = along(np.arange(len(traits.units)), mode, spread.ndim)
+    spread *= factors[-1][_size_classes(values, everywhere, edges)]
+    return scores[scored], DenseTensor(spread)
+
+
+def _fit(
+    groups: list[tuple[Ints, int]], sizes: Floats, distances: list[int]
+) -> tuple[float, list[Floats]]:
+    """The usual size, and each trait's factors. Those of the ``distances`` never fall."""
+
+    def factor(trait: int, sizes: Floats, earlier: Floats) -> Floats:
+        found = _group_sizes(groups[trait][0], sizes, earlier)
+        return _widening(found, groups[trait][0]) if trait in distances else found
+
+    usual = float(sizes.mean()) or 1.0
+    varying = [k for k in reversed(range(len(groups))) if np.ptp(groups[k][0])]
+    factors, left = fit_factors(groups, sizes / usual, varying * _ROUNDS, factor)
+    return usual * float(np.mean(left**0.5) ** 2 or 1.0), factors
+
+
+def _size_edges(predictions: Floats, variables: Ints, length: int) -> Floats:
     """Where each variable's predictions are cut into classes of size."""
     edges = np.zeros((length, len(_QUANTILES)))
     for edge, rows in zip(edges, rows_by_group(variables, length), strict=True):
         edge[:] = np.quantile(predictions[rows] if len(rows) else predictions, _QUANTILES)
     return edges
-
-
-def features_of(
-    indices: Ints, levels: Ints, predictions: Floats, variables: Ints, edges: Floats
-) -> Ints:
-    """For each cell its p slices, its p levels and its class of size."""
-    return np.column_stack([indices, levels, _size_classes(predictions, variables, edges)])
 
 
 def _size_classes(predictions: Floats, variables: Ints, edges: Floats) -> Ints:

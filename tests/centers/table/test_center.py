@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 
 from gaugeopt.centers.contract import Resources, Structure
-from gaugeopt.centers.table.center import ROW_CENTERS, Clusters, Covariance, Forests
+from gaugeopt.centers.table.center import CENTERS, Clusters, Covariance, Forests
 from gaugeopt.centers.table.layout import layout_of
 from gaugeopt.centers.table.workload import TableCosts
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.observations import Observations
 
-each_center = pytest.mark.parametrize("center", ROW_CENTERS, ids=lambda center: center.noun)
+each_center = pytest.mark.parametrize(
+    "center", [c for c in CENTERS if c.fills_rows], ids=lambda center: center.noun
+)
 
 
 def cells_of(array):

@@ -6,9 +6,8 @@ import pytest
 import gaugeopt
 from gaugeopt.ball import run
 from gaugeopt.bench.instances import nmse, paper_instance
-from gaugeopt.centers.ridge import sweep
+from gaugeopt.centers.ridge import in_passes, sweep
 from gaugeopt.selection.streamed import fit as streamed
-from gaugeopt.selection.streamed import pilot
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.passes import by_slice
 from tests.planted import planted
@@ -46,6 +45,16 @@ def test_error_intervals_and_loss_are_right_with_uneven_slices_and_an_offset():
     assert passes(fit)[-1].loss == pytest.approx(held.error, rel=0.2)
 
 
+def test_intervals_follow_the_noise_of_each_slice():
+    data, random = planted(SHAPE, COUNT, noise=0), np.random.default_rng(1)
+    noise = np.resize([0.3, 1.5], SHAPE[0])
+    data.values += random.normal(0, noise[data.indices[:, 0]])
+    lower, upper = gaugeopt.complete(data.observations).predict_interval(data.cells)
+    fresh, noisy = data.truth + random.normal(0, noise[data.cells[:, 0]]), data.cells[:, 0] % 2 == 1
+    inside = (lower <= fresh) & (fresh <= upper)
+    assert [inside[noisy].mean(), inside[~noisy].mean()] == pytest.approx([0.9, 0.9], abs=0.04)
+
+
 def test_the_seed_decides_the_model_and_the_threads_do_not(monkeypatch):
     monkeypatch.setattr(by_slice, "BLOCK", 5000)
     monkeypatch.setattr(sweep, "_NUMBERS_A_RANGE", 20_000)
@@ -78,7 +87,7 @@ def test_each_variable_is_fitted_in_its_own_unit():
 
 
 def test_a_pilot_on_some_slices_gives_a_good_model_in_the_first_sweep(monkeypatch):
-    monkeypatch.setattr(pilot, "_FEWEST_CELLS", 5000)
+    monkeypatch.setattr(in_passes, "_FEWEST_CELLS", 5000)
     data = planted((1000, 100, 80), COUNT + 5000)
     fit = gaugeopt.complete(data.observations)
     first = next(point for point in passes(fit) if point.stage.startswith("pass 9,"))
@@ -110,6 +119,14 @@ def test_the_papers_generator_gives_its_atoms(noise, status, most):
     fit = gaugeopt.complete(instance.observations)
     assert (fit.status, fit.n_atoms) == (status, 4)
     assert nmse(CPTensor(*fit.to_cp()), instance.truth) < most
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_smooth_centre_is_kept_though_atoms_would_fit(noise):
+    instance = paper_instance((200, 200, 200), COUNT, noise=noise, atoms=2, seed=1)
+    fit = gaugeopt.complete(instance.observations, center="smooth")
+    assert (fit.center, fit.n_atoms) == ("smooth", 0)
+    assert nmse(CPTensor(*fit.to_cp()), instance.truth) < 0.01
 
 
 @pytest.mark.parametrize("value", [0.0, -2.5, 1e-200])
