@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import minimize, nnls
+from scipy.special import expit
 
 from gaugeopt.tensors.atoms import AtomFamily
 
@@ -37,3 +38,24 @@ def optimal_loss(indices, values, shape, radius, family=SIGNED):
     system = np.vstack([points, np.ones(points.shape[1])])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=100_000)[0]
     return np.mean((points @ (weights / weights.sum())) ** 2) * unit**2
+
+
+def log_loss(scores, values):
+    return np.mean(values * np.logaddexp(0, -scores) + (1 - values) * np.logaddexp(0, scores))
+
+
+def optimal_log_loss(indices, values, shape, radius, family=SIGNED, offset=0.0, columns=None):
+    """The mean log loss of the point in the ball that SLSQP finds, with a weight for every atom."""
+    columns = all_columns(indices, shape, family) if columns is None else columns
+
+    def loss(weights):
+        scores = offset + weights @ columns
+        return log_loss(scores, values), columns @ (expit(scores) - values) / len(values)
+
+    count = len(columns)
+    inside = {"type": "ineq", "fun": lambda w: radius - w.sum(), "jac": lambda _: -np.ones(count)}
+    weights = minimize(
+        loss, np.zeros(count), jac=True, method="SLSQP", bounds=[(0, None)] * count,
+        constraints=inside, options={"ftol": 1e-13, "maxiter": 2000},
+    ).x.clip(0)  # fmt: skip
+    return loss(weights * min(1.0, radius / (weights.sum() or 1.0)))[0]

@@ -1,4 +1,4 @@
-"""Least squares over one gauge-norm ball: BCG and its oracle, put together for a run."""
+"""The least loss in one gauge-norm ball: BCG and its oracle, put together for a run."""
 
 import math
 from collections.abc import Callable
@@ -10,13 +10,16 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
-from gaugeopt.bcg.active_set import ActiveSet
+from gaugeopt.bcg.active_set import InMemorySet
 from gaugeopt.bcg.certificate import box_bound, separation_bound
 from gaugeopt.bcg.corrective import CorrectiveSet
+from gaugeopt.bcg.newton import NewtonSet
 from gaugeopt.bcg.oracle import Answer, Query
-from gaugeopt.bcg.problem import LeastSquares
+from gaugeopt.bcg.problem import LeastSquares, Problem
 from gaugeopt.bcg.simplex_descent import SimplexDescentSet
 from gaugeopt.bcg.solver import MAX_ATOMS, Iterate, Stop, minimize
+from gaugeopt.losses.contract import Loss
+from gaugeopt.losses.squared import SQUARED
 from gaugeopt.pursuit import SparseFit, pursue
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.least import QUICK_BOUNDS
@@ -25,6 +28,7 @@ from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.exact.prover import Prover
 from gaugeopt.separation.relaxed_ball import bound_along, loss_bound, loss_bound_seconds
 from gaugeopt.separation.search.local import LocalSearch
+from gaugeopt.separation.search.thinned import ThinnedSearch
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.dense import Tensor
@@ -47,9 +51,10 @@ _PURSUIT_SHARE = 0.8
 class Ball:
     """The models ``center + scales ∘ (sum of atoms)``, fitted to ``observations``.
 
-    The loss is always the plain mean squared error. Each ``solve`` goes on from the one before, so
-    a path of radii is warm-started. A ``trial`` ball serves validation: it uses the default
-    algorithm, asks no backend, proves nothing and writes no checkpoint.
+    Under a ``loss`` other than the squared one, the model's scores are ``offset`` plus the atoms.
+    Each ``solve`` goes on from the one before, so a path of radii is warm-started. A ``trial`` ball
+    serves validation: it uses the default algorithm, asks no backend, proves nothing and writes no
+    checkpoint.
     """
 
     def __init__(
@@ -61,14 +66,29 @@ class Ball:
         scales: tuple[Floats, ...] | None = None,
         *,
         trial: bool = False,
+        loss: Loss = SQUARED,
+        offset: float = 0.0,
     ) -> None:
         self._run, self._center, self._scales, self._trial = run, center, scales, trial
-        self.problem = _least_squares(observations, family, center, scales)
-        self._mean_square = observations.loss(0.0)
         self._random = np.random.default_rng(run.options.seed)
         self._prover = Prover(exact_oracle(observations.cells, family, run.options), run.warn)
-        plain = run.options.algorithm == "paper" and not trial
-        self._active: ActiveSet = (SimplexDescentSet if plain else CorrectiveSet)(self.problem, 0.0)
+        self._active: InMemorySet
+        if loss.quadratic:
+            squares = _least_squares(observations, family, center, scales)
+            plain = run.options.algorithm == "paper" and not trial
+            self._active = (SimplexDescentSet if plain else CorrectiveSet)(squares, 0.0)
+            self._loss_of_zero = observations.loss(0.0)
+        else:
+            assert center is None
+            assert scales is None
+            weights = observations.counts / observations.n
+            problem = Problem(
+                observations.cells, family, observations.values, weights,
+                loss=loss, offset=offset, threads=run.options.threads,
+            )  # fmt: skip
+            self._active = NewtonSet(problem, 0.0)
+            self._loss_of_zero = self._active.loss_at_origin
+        self.problem = self._active.problem
 
     def model(self) -> GaugeModel:
         """The model at the present point."""
@@ -83,8 +103,8 @@ class Ball:
         def watch(loss: float, atoms: int) -> None:
             self._run.report("pursuit", loss, self.problem.constant, atoms, "search")
 
-        threads = self._run.options.threads
-        return self._model(pursue(self.problem, self._random, threads, budget, patience, watch))
+        squares, threads = self.problem.near_origin(), self._run.options.threads
+        return self._model(pursue(squares, self._random, threads, budget, patience, watch))
 
     def optimize(self, radius: float) -> Result:
         """BCG to the optimum in the run's time, from the model to resume or else from pursuit."""
@@ -111,7 +131,7 @@ class Ball:
         """
         run, active = self._run, self._active
         if tolerance is None:
-            tolerance = run.options.tol * self._mean_square
+            tolerance = run.options.tol * self._loss_of_zero
         active.resize(radius)
         if start is not None and radius > 0:
             active.reset(start.atoms, start.weights)
@@ -163,7 +183,8 @@ class Ball:
             strategy = BACKEND_ONLY
         elif not self._trial and run.options.algorithm == "paper":
             strategy = PAPER
-        search = LocalSearch(self.problem.cells, self.problem.family, run.options.threads)
+        kind = LocalSearch if self.problem.loss.quadratic else ThinnedSearch
+        search = kind(self.problem.cells, self.problem.family, run.options.threads)
         prover = None if self._trial else self._prover
         return Cascade(self.problem, search, prover, strategy, self._random)
 
@@ -187,9 +208,12 @@ class Ball:
             bound = max(bound, loss_bound(problem, radius, last.residual, closing))
         return max(bound, box_bound(problem, radius) if prover.failed else last.lower_bound)
 
-    def _model(self, fit: ActiveSet | SparseFit) -> GaugeModel:
-        cells, family = self.problem.cells, self.problem.family
-        return GaugeModel(cells.shape, family, fit.atoms, fit.weights, self._center, self._scales)
+    def _model(self, fit: InMemorySet | SparseFit) -> GaugeModel:
+        problem = self.problem
+        return GaugeModel(
+            problem.cells.shape, problem.family, fit.atoms, fit.weights, self._center, self._scales,
+            problem.loss, problem.offset,
+        )  # fmt: skip
 
 
 def exact_oracle(cells: Cells, family: AtomFamily, options: Options) -> ExactOracle:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Bools, Floats
-from gaugeopt.bcg.active_set import ActiveSet
+from gaugeopt.bcg.active_set import InMemorySet
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.runtime.budget import Budget
 
@@ -11,19 +11,20 @@ from gaugeopt.runtime.budget import Budget
 _STEPS_AT_A_TIME = 1000
 
 
-class SimplexDescentSet(ActiveSet):
+class SimplexDescentSet(InMemorySet):
     """Simplex gradient descent (Braun, Pokutta, Tu and Wright 2019), one new atom at a time."""
 
     def __init__(self, problem: LeastSquares, radius: float) -> None:
         super().__init__(problem, radius)
+        self._packing, self._targets = problem.packing, problem.weighted_targets
         self._gram: Floats = np.empty((0, 0))
         self._linear: Floats = np.empty(0)
 
     def reset(self, atoms: Atoms, weights: Floats) -> None:
-        packing = self.problem.packing
+        packing = self._packing
         self.atoms, self.columns, self.weights = atoms, packing.pack(atoms), weights
         self._gram = packing.gram(self.columns, self.columns)
-        self._linear = packing.correlate(self.columns, self.problem.weighted_targets)
+        self._linear = packing.correlate(self.columns, self._targets)
         self.resize(self.radius)
 
     def add(self, atoms: Atoms, budget: Budget) -> bool:
@@ -69,14 +70,14 @@ class SimplexDescentSet(ActiveSet):
 
     def _position(self, atom: Atoms) -> int:
         """Where ``atom`` (1, Σr) is in the set, which it joins at weight zero if it is new."""
-        packing = self.problem.packing
+        packing = self._packing
         column = packing.pack(atom)
         known = np.flatnonzero((self.columns == column).all(axis=1))
         if len(known):
             return int(known[0])
         self.atoms, self.columns = np.vstack([self.atoms, atom]), np.vstack([self.columns, column])
         self.weights = np.append(self.weights, 0.0)
-        linear = packing.correlate(column, self.problem.weighted_targets)
+        linear = packing.correlate(column, self._targets)
         self._linear = np.append(self._linear, linear)
         self._gram = np.pad(self._gram, (0, 1))
         self._gram[-1] = self._gram[:, -1] = packing.gram(column, self.columns)[0]

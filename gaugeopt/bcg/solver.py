@@ -8,7 +8,6 @@ from enum import Enum, auto
 
 from gaugeopt.arrays import Floats
 from gaugeopt.bcg.active_set import ActiveSet
-from gaugeopt.bcg.certificate import box_bound, separation_bound
 from gaugeopt.bcg.oracle import Oracle, Query
 from gaugeopt.runtime.budget import Budget
 
@@ -57,24 +56,22 @@ def minimize(
     ``monitor`` sees every iterate and ends the solve by returning true. With many atoms, a gain
     below the share ``slow_progress`` of the gap counts as none.
     """
-    problem, radius = active.problem, active.radius
-    bound = box_bound(problem, radius)
+    radius, bound = active.radius, active.box_bound()
     # A proved "no" at this estimate closes the gap, with a margin for rounding.
-    finest = max(0.9 * tolerance, 1e-13 * problem.loss(problem.targets))
+    finest = max(0.9 * tolerance, 1e-13 * active.loss_at_origin)
     estimate = math.inf  # Φ
     losses: deque[float] = deque(maxlen=_PATIENCE)
     number, stage, stalled = 0, "", False
     while True:
         active.descend(estimate, budget)
-        point = active.point()
-        residual = problem.targets - point
-        loss = problem.loss(residual)
+        standing = active.standing()
+        loss = standing.loss
         losses.append(loss)
         if loss < bound - finest:  # the point itself shows that the oracle gave a false bound
-            bound = box_bound(problem, radius)
+            bound = active.box_bound()
         if number == 0:
             estimate = max(loss - bound, finest)
-        iterate = Iterate(number, residual, loss, min(bound, loss), stage)
+        iterate = Iterate(number, standing.residual, loss, min(bound, loss), stage)
         halted = monitor(iterate)
         negligible = max(tolerance, slow_progress * (loss - bound) * (len(active) >= _MANY_ATOMS))
         crawling = len(losses) == _PATIENCE and losses[0] - loss <= negligible
@@ -89,11 +86,10 @@ def minimize(
                 return stop, iterate
 
         # An atom of value v has the Frank-Wolfe gap 2 · radius · (v - level).
-        objective = problem.weights * residual
-        level = float(objective @ point) / radius
+        level = standing.worth / radius
         margin = estimate / (2 * radius)
         query = Query(
-            objective,
+            standing.objective,
             useful=level + finest / (2 * radius) / ACCURACY,
             enough=level + margin / ACCURACY,
             ceiling=level + margin,
@@ -103,8 +99,8 @@ def minimize(
         )
         answer = oracle.separate(query, budget)
         if answer.retracts:
-            bound = box_bound(problem, radius)
-        bound = max(bound, separation_bound(problem, radius, residual, answer.bound))
+            bound = active.box_bound()
+        bound = max(bound, active.separation_bound(standing, answer.bound))
         moved = loss - bound > tolerance and active.add(answer.atoms, budget)
         gap_seen = 2 * radius * (answer.value - level)
         if answer.value < query.enough or not moved:  # a gap step

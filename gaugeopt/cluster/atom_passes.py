@@ -44,9 +44,8 @@ def bound_of(problem: LeastSquares, _threads: int, radius: float) -> float:
 
 def point_of(problem: LeastSquares, _threads: int, atoms: Atoms, weights: Floats) -> Point:
     columns = problem.packing.pack(atoms)
-    residual = problem.targets - problem.packing.combine(columns, weights)
-    objective = (problem.weights * residual).astype(np.float32)
-    return Point(problem, columns, objective, problem.loss(residual))
+    standing = problem.standing(problem.packing.combine(columns, weights))
+    return Point(problem, columns, standing.objective.astype(np.float32), standing.loss)
 
 
 def loss_of(point: Point, _threads: int) -> float:

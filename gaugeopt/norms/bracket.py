@@ -110,7 +110,7 @@ class Bracket:
         while self.upper > hoped * (1 + tol) and idle < _PATIENCE and not budget.exhausted:
             active.resize(hoped * (1 + tol / 2))
             active.descend(0.0, budget)
-            distance = self._problem.loss(targets - active.point())
+            distance = active.standing().loss
             stop, last = minimize(active, self._oracle, _LOOSE * distance, budget)
             idle += 1
             upper = float(active.weights.sum()) + math.sqrt(last.loss)  # see ``walsh_expansion``

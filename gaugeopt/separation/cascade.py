@@ -8,7 +8,7 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms
 from gaugeopt.bcg.oracle import Answer, Query
-from gaugeopt.bcg.problem import LeastSquares
+from gaugeopt.bcg.problem import Problem
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.prover import Prover
 from gaugeopt.separation.search.local import Effort, LocalSearch
@@ -41,7 +41,7 @@ class Cascade:
 
     def __init__(
         self,
-        problem: LeastSquares,
+        problem: Problem,
         search: LocalSearch,
         prover: Prover | None,
         strategy: Strategy,

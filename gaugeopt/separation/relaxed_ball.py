@@ -13,7 +13,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.bcg.certificate import separation_bound
-from gaugeopt.bcg.problem import LeastSquares
+from gaugeopt.bcg.problem import LeastSquares, Problem
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.contract import Bound
 from gaugeopt.separation.bounds.least import BOUNDS, affordable_seconds, least_bound
@@ -37,14 +37,14 @@ _SETTLED = 1e-7  # a step that moves the model by this share of the residual is 
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 1e-3
 
 
-def loss_bound_seconds(problem: LeastSquares, seconds: float) -> float:
+def loss_bound_seconds(problem: Problem, seconds: float) -> float:
     """About the least time that ``loss_bound`` can make good use of, out of ``seconds``."""
     proving = affordable_seconds(problem.cells, problem.family, seconds)
     fitting = _fit_seconds(problem)
     return proving + (fitting if proving + fitting <= seconds else 0.0)
 
 
-def loss_bound(problem: LeastSquares, radius: float, residual: Floats, budget: Budget) -> float:
+def loss_bound(problem: Problem, radius: float, residual: Floats, budget: Budget) -> float:
     """A proved limit below the loss of every point in the ball, given the residual of one."""
     relaxed = relaxed_residual(problem, radius, budget)
     directions = [residual if relaxed is None else relaxed]
@@ -55,7 +55,7 @@ def loss_bound(problem: LeastSquares, radius: float, residual: Floats, budget: B
 
 
 def bound_along(
-    problem: LeastSquares,
+    problem: Problem,
     radius: float,
     direction: Floats,
     budget: Budget,
@@ -90,7 +90,7 @@ def norm_separator(problem: LeastSquares, budget: Budget) -> Floats:
     return best
 
 
-def relaxed_residual(problem: LeastSquares, radius: float, budget: Budget) -> Floats | None:
+def relaxed_residual(problem: Problem, radius: float, budget: Budget) -> Floats | None:
     """The residual (m,) of the relaxed fit, if there is time for that and for a bound after it."""
     cells, seconds = problem.cells, _fit_seconds(problem)
     allowed = budget.remaining - affordable_seconds(cells, problem.family, budget.remaining)
@@ -103,9 +103,10 @@ def relaxed_residual(problem: LeastSquares, radius: float, budget: Budget) -> Fl
     return radius * fit.residual(budget.part(at_most=(seconds + allowed) / 2))
 
 
-def _fit_seconds(problem: LeastSquares) -> float:
+def _fit_seconds(problem: Problem) -> float:
     size = size_of(problem.cells, row_modes(problem.cells)[0])
-    if size.side > MAX_SIDE or (size.side + size.width) * _rank(size) > MAX_ENTRIES:
+    too_large = size.side > MAX_SIDE or (size.side + size.width) * _rank(size) > MAX_ENTRIES
+    if too_large or not problem.loss.quadratic:
         return math.inf
     step = 3 * size.product_seconds(_rank(size)) + _CELL_SECONDS * size.count
     return size.setup_seconds + _USEFUL_STEPS * step
@@ -119,7 +120,7 @@ def _rank(size: Size) -> int:
 class _RelaxedFit:
     """Accelerated projected gradient descent on U and V, stacked, for a radius of 1."""
 
-    def __init__(self, unfolding: Unfolding, problem: LeastSquares, radius: float) -> None:
+    def __init__(self, unfolding: Unfolding, problem: Problem, radius: float) -> None:
         self._unfolding, self._side = unfolding, unfolding.size.side
         self._nonnegative = problem.family.nonnegative
         self._targets = problem.targets / radius

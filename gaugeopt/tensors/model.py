@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints
+from gaugeopt.losses.contract import Loss
+from gaugeopt.losses.squared import SQUARED
 from gaugeopt.tensors.atoms import AtomFamily, split_factors
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
@@ -25,6 +27,8 @@ class GaugeModel:
     weights: Floats
     center: Tensor | None = None
     scales: tuple[Floats, ...] | None = None
+    loss: Loss = SQUARED
+    offset: float = 0.0
 
     @classmethod
     def without_atoms(

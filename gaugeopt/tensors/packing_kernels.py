@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
-from gaugeopt.runtime.parallel import kernel
+from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import LANES, load, popcount, splat, store, where
 
 
@@ -14,6 +14,42 @@ def group(keys: Ints, starts: Ints, order: Ints, places: Ints) -> None:
         key = keys[row]
         order[starts[key]], places[row] = row, starts[key]
         starts[key] += 1
+
+
+@inlined
+def _product(bits: Words, positions: Ints, cell: int, nonnegative: bool) -> np.uint64:
+    """The values of 64 atoms in one cell."""
+    word = bits[positions[cell, 0]]
+    for mode in range(1, positions.shape[1]):
+        factor = bits[positions[cell, mode]]
+        word = word & factor if nonnegative else word ^ factor
+    return word
+
+
+@kernel
+def look_up(bits: Words, positions: Ints, nonnegative: bool, sums: Floats, point: Floats) -> None:
+    """Add blocks of 64 atoms, a row of ``bits`` each, to ``point`` (m,), eight atoms at a time.
+
+    ``sums[block, j, byte]`` is what its atoms 8j to 8j + 7 add where their bits are ``byte``.
+    """
+    for block in range(len(bits)):
+        words, table = bits[block], sums[block].ravel()
+        for cell in range(np.uint64(len(point))):
+            word, total = _product(words, positions, cell, nonnegative), 0.0
+            for j in range(8):
+                total += table[np.uint64(256 * j) + ((word >> np.uint64(8 * j)) & np.uint64(255))]
+            point[cell] += total
+
+
+@kernel
+def sort_in(bits: Words, positions: Ints, nonnegative: bool, vector: Floats, sums: Floats) -> None:
+    """The transpose of ``look_up``: add a cell's entry of ``vector`` to its bytes' sums."""
+    for block in range(len(bits)):
+        words, table = bits[block], sums[block].ravel()
+        for cell in range(np.uint64(len(vector))):
+            word, entry = _product(words, positions, cell, nonnegative), vector[cell]
+            for j in range(8):
+                table[np.uint64(256 * j) + ((word >> np.uint64(8 * j)) & np.uint64(255))] += entry
 
 
 @kernel
@@ -28,10 +64,7 @@ def pack(bits: Words, positions: Ints, slots: Ints, nonnegative: bool, columns: 
             cell = slots[word * LANES + lane]
             product = np.uint64(0)
             if cell >= 0:
-                product = bits[positions[cell, 0]]
-                for mode in range(1, positions.shape[1]):
-                    factor = bits[positions[cell, mode]]
-                    product = product & factor if nonnegative else product ^ factor
+                product = _product(bits, positions, cell, nonnegative)
             block[lane] = product
         # Transpose the 64 × 64 bits by swapping ever smaller off-diagonal blocks.
         width, mask = 32, np.uint64(0xFFFFFFFF)

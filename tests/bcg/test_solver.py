@@ -85,7 +85,7 @@ def test_an_earlier_model_survives_even_with_no_time(kind):
 def test_a_correction_takes_in_repeated_and_dependent_atoms():
     active = CorrectiveSet(PROBLEM, 1.5)
     assert active.add(ATOMS, Budget())
-    assert PROBLEM.loss(TARGETS - active.point()) == pytest.approx(best_loss(1.5))
+    assert active.standing().loss == pytest.approx(best_loss(1.5))
     assert not active.add(ATOMS, Budget())
 
 

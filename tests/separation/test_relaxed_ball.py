@@ -30,7 +30,7 @@ def test_the_bound_on_the_loss_is_never_above_the_optimum(seconds):
 def test_the_proved_bound_is_near_the_relaxed_optimum(length, samples, nonnegative):
     seen = paper_instance((length,) * 2, samples, noise=0.3, nonnegative=nonnegative).observations
     problem = LeastSquares(seen.cells, AtomFamily(nonnegative), seen.values, seen.counts / seen.n)
-    relaxed = problem.loss(relaxed_residual(problem, 0.5, Budget()))
+    relaxed = problem.loss_at(problem.targets - relaxed_residual(problem, 0.5, Budget()))
     assert 0.95 * relaxed < loss_bound(problem, 0.5, seen.values, Budget()) <= relaxed * (1 + 1e-5)
 
 

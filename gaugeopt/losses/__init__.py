@@ -1,0 +1,1 @@
+"""How far a model is from an observation: one module a loss."""
