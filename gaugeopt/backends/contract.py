@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
@@ -52,15 +52,25 @@ class Mip:
     priority: Ints  # (n,)
 
 
+def _discard(text: str) -> None:
+    """The log of a problem that is not being loaded."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """What stays the same from one solve to the next. Every slice holds at least one cell."""
+    """What stays the same from one solve to the next. Every slice holds at least one cell.
+
+    ``log`` takes the solver's own output, in pieces of any length and from any thread. Give it all
+    where ``keeps_log``, and otherwise what the options ask to have printed.
+    """
 
     cells: Cells
     family: AtomFamily
     threads: int = 1
     seed: int = 0  # from 0 to 2**31 - 1
     options: Mapping[str, object] = field(default_factory=dict, repr=False)  # may hold secrets
+    keeps_log: bool = False
+    log: Callable[[str], None] = field(default=_discard, repr=False)
     _mip: Mip | None = None
 
     @property
@@ -91,6 +101,8 @@ class Solution:
 
 class Solver(ABC):
     """One problem, loaded into a solver. Calls never overlap, but may come from any thread."""
+
+    minimizes: bool = False  # whether its log shows the negative of the objective
 
     @abstractmethod
     def solve(
@@ -148,6 +160,10 @@ class Backend(ABC):
     def doubtful_options(self, options: Mapping[str, object]) -> list[str]:
         """Those keys that could change the problem or make a bound false. Any costs the proof."""
         return []
+
+    def prints_with(self, options: Mapping[str, object]) -> bool:
+        """Whether these make its solver print past ``problem.log``. It then gets a process."""
+        return False
 
     def variant(self, name: str) -> Backend | None:
         """The backend that ``--backend NAME:name`` stands for, if there are such."""

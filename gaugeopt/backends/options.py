@@ -7,6 +7,9 @@ from fnmatch import fnmatchcase
 
 HIDDEN = "***"
 _SECRET = re.compile(r"secret|passw|token$|accessid|licen[cs]eid|apikey|username|proxy", re.I)
+# A solver may also quote what it read from a licence file: a setting, or the licence's number.
+_SETTING = re.compile(r"\b(\w+)(?:\s+to value\s+|\s*=\s*|[ \t]{2,})(?=(\S+))")
+_LICENCE = re.compile(r"(licen[cs]e(?: ?id)?:? +)[0-9]+", re.I)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class SafeOptions:
         return any(fnmatchcase(name, self.spelling(safe)) for safe in self.names.split())
 
 
+def is_on(value: object) -> bool:
+    """Whether the value of a switch, which may be text, turns it on."""
+    return _number(value) != 0 and str(value).strip().lower() != "f"
+
+
 def _number(value: object) -> float:
     text = str(value).strip().lower()
     try:
@@ -53,8 +61,9 @@ def masked(options: Mapping[str, object]) -> dict[str, object]:
 
 
 def without_secrets(text: str, options: Mapping[str, object]) -> str:
-    """A solver's message, less any secret among ``options`` that it quotes."""
-    secrets = {str(value).strip() for key, value in options.items() if is_secret(key)}
+    """A solver's message, less any secret that it quotes, from ``options`` or elsewhere."""
+    settings = [*options.items(), *_SETTING.findall(text)]
+    secrets = {str(value).strip() for key, value in settings if is_secret(key)} - {HIDDEN}
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(repr(secret)[1:-1], HIDDEN).replace(secret, HIDDEN)
-    return text
+    return _LICENCE.sub(rf"\1{HIDDEN}", text)

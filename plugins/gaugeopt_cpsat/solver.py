@@ -9,6 +9,7 @@ from ortools.sat import sat_parameters_pb2
 from ortools.sat.python import cp_model
 
 from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
+from gaugeopt.backends.options import is_on
 from gaugeopt.backends.types import Floats
 
 # Costs are rounded to this many bits, and the bound is raised by what that can lose: about 1e-10
@@ -48,6 +49,7 @@ def configured(options: Mapping[str, object]) -> cp_model.CpSolver:
         if setting is None or any(field.name != key for field, _ in setting.ListFields()):
             raise BackendError(f"CP-SAT does not accept {value!r} for {key}")
         parameters.MergeFrom(setting)
+    parameters.log_to_stdout = False
     solver = cp_model.CpSolver()
     solver.parameters.merge_text_format(text_format.MessageToString(parameters))
     return solver
@@ -91,6 +93,9 @@ class CpSatSolver(Solver):
         mip = self._mip = problem.mip
         self._stopped = False
         self._solver = configured({**_settings(problem), **problem.options})
+        self._solver.parameters.log_search_progress |= problem.keeps_log
+        if problem.keeps_log or is_on(problem.options.get("log_to_stdout", True)):
+            self._solver.log_callback = lambda line: problem.log(line + "\n")
         model = self._model = cp_model.CpModel()
         bounds = zip(mip.lower, mip.upper, strict=True)
         self._x = [model.new_int_var(int(lower), int(upper), "") for lower, upper in bounds]
@@ -130,6 +135,7 @@ class CpSatSolver(Solver):
         most_gained = float(errors.max(axis=0).sum())
 
         model.maximize(cp_model.LinearExpr.weighted_sum(self._x, costs.astype(np.int64).tolist()))
+        model.proto.objective.scaling_factor *= unit  # so that it reports in the costs as given
         model.clear_hints()
         if warm_start is not None:
             model.proto.solution_hint.vars.extend(range(len(self._x)))
@@ -141,7 +147,7 @@ class CpSatSolver(Solver):
                 solver.stop_search()
 
         def on_bound(rounded: float) -> None:
-            progress.proved(rounded * unit + most_gained)
+            progress.proved(rounded + most_gained)
             if progress.bound <= stop_at_bound:
                 solver.stop_search()
 
@@ -154,7 +160,7 @@ class CpSatSolver(Solver):
         x = None
         if status != cp_model.UNKNOWN:  # which comes with a bound of 0.0
             x = np.array(solver.response_proto.solution, np.float64)
-            progress.proved(solver.best_objective_bound * unit + most_gained)
+            progress.proved(solver.best_objective_bound + most_gained)
         bound = progress.bound
         if status == cp_model.OPTIMAL:
             reason = Reason.OPTIMAL

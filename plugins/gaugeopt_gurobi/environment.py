@@ -27,6 +27,7 @@ def configured(options: Mapping[str, object]) -> gurobipy.Model:
     """An empty model with these options over the defaults. Threads may not share an environment."""
     startup = _startup_options(options)
     model = gurobipy.Model(env=_started(startup))
+    model.setParam("LogToConsole", 0)  # its console is standard output
     for name in _not_always_safe():  # a gurobi.env in the working folder may have set them
         _, _, value, _, _, default = model.getParamInfo(name)
         if not SAFE.allows(name, value):
@@ -37,7 +38,7 @@ def configured(options: Mapping[str, object]) -> gurobipy.Model:
             setting = _parsed(key, value, kind)
             if kind is not str and not least <= setting <= most:  # Gurobi would clip it in silence
                 raise BackendError(f"{key} must be from {least} to {most}, not {value}")
-            model.setParam(name, setting)
+            model.setParam(name, 0 if name == "LogToConsole" else setting)
     return model
 
 
@@ -69,6 +70,7 @@ def _started(startup: Mapping[str, object]) -> gurobipy.Env:
     try:
         environment = gurobipy.Env(empty=True)
         environment.setParam("OutputFlag", 0)
+        environment.setParam("LogToConsole", 0)
         for key, value in startup.items():
             name = _name(key)
             environment.setParam(name, _parsed(key, value, type(environment.getParam(name))))

@@ -16,8 +16,10 @@ from gaugeopt.backends import (
     Solution,
     Solver,
 )
+from gaugeopt.backends.options import is_on
 from gaugeopt.backends.types import Floats
 from gaugeopt_gurobi.environment import configured
+from gaugeopt_gurobi.options import plain
 
 _REASONS = {
     GRB.OPTIMAL: Reason.OPTIMAL,
@@ -46,7 +48,12 @@ class GurobiSolver(Solver):
         # mip.priority is not passed on: Gurobi's own choice of branches needed fewer nodes.
         model.ModelSense = GRB.MAXIMIZE
         model.update()
-        self._model = model
+        self._model, self._log = model, problem.log
+        self._events = [GRB.Callback.MIP, GRB.Callback.MIPSOL]
+        console = all(is_on(v) for k, v in problem.options.items() if plain(k) == "logtoconsole")
+        if problem.keeps_log or (model.Params.OutputFlag and console):
+            model.Params.OutputFlag = 1
+            self._events.append(GRB.Callback.MESSAGE)
 
     def stop(self) -> None:
         self._model.terminate()
@@ -73,9 +80,11 @@ class GurobiSolver(Solver):
             elif where == GRB.Callback.MIP:
                 bound = model.cbGet(GRB.Callback.MIP_OBJBND)
                 progress.proved(bound if abs(bound) < GRB.INFINITY else math.inf)
+            elif where == GRB.Callback.MESSAGE and where in self._events:
+                self._log(model.cbGet(GRB.Callback.MSG_STRING))
 
         try:
-            model.optimize(watch, wheres=[GRB.Callback.MIP, GRB.Callback.MIPSOL])
+            model.optimize(watch, wheres=self._events)
         except gurobipy.GurobiError as error:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise LicenceLimitError(str(error)) from None

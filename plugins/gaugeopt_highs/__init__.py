@@ -24,6 +24,10 @@ class HighsBackend(Backend):
     def doubtful_options(self, options: Mapping[str, object]) -> list[str]:
         return SAFE.doubtful(options)
 
+    def prints_with(self, options: Mapping[str, object]) -> bool:
+        debugging = {"highs_analysis_level", "highs_debug_level", "log_dev_level"} & set(options)
+        return bool(debugging) or any("pdlp" in str(value) for value in options.values())
+
     def load(self, problem: Problem) -> Solver:
         from gaugeopt_highs.solver import HighsSolver
 

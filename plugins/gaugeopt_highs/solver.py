@@ -9,6 +9,7 @@ import numpy as np
 from highspy import HighsModelStatus, HighsStatus
 
 from gaugeopt.backends import BackendError, Problem, Progress, Reason, Solution, Solver
+from gaugeopt.backends.options import is_on
 from gaugeopt.backends.types import Floats
 
 _DEFAULTS: dict[str, object] = {
@@ -56,6 +57,7 @@ def configured(options: Mapping[str, object]) -> Any:
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if highs.setOptionValue(key, text) == HighsStatus.kError:
             raise BackendError(f"HiGHS does not accept {value!r} for {key}")
+        highs.setOptionValue("log_to_console", False)  # its console is standard output
     return highs
 
 
@@ -68,6 +70,9 @@ class HighsSolver(Solver):
         self._highs = configured(
             {**tuning, "threads": problem.threads, "random_seed": problem.seed, **problem.options}
         )
+        talks = self._highs.getOptionValue("output_flag")[1]
+        if problem.keeps_log or (talks and is_on(problem.options.get("log_to_console", True))):
+            self._highs.cbLogging.subscribe(lambda event: problem.log(event.message))
         status = self._highs.passModel(
             columns,
             rows,
@@ -87,6 +92,7 @@ class HighsSolver(Solver):
         )
         if status == HighsStatus.kError:
             raise BackendError("HiGHS refused the model")
+        self._highs.setOptionValue("output_flag", talks or problem.keeps_log)
         self._stopped, self._progress = False, Progress()
         self._stop_at_bound = -math.inf
         self._highs.cbMipInterrupt.subscribe(self._on_progress)

@@ -3,10 +3,12 @@
 The model is a minimisation, since solvers' logs and files disagree on the sign of a maximum.
 """
 
+import ctypes
 import math
 import os
 import re
 import shutil
+import sys
 import time
 import uuid
 from collections.abc import Callable, Mapping
@@ -21,6 +23,8 @@ import numpy as np
 from gaugeopt.backends import BackendError, LicenceLimitError, Mip, Reason, Solution
 from gaugeopt.backends.types import Floats
 from gaugeopt_pyomo.dialects import UNKNOWN, Dialect, dialect_of
+
+OUTPUT = "output.txt"  # in the folder of a call
 
 _LEAST_SECONDS = 0.01  # some solvers take a limit of zero for none
 _MAX_SEED = 2_000_000_000  # CPLEX and Gurobi refuse much more
@@ -45,17 +49,25 @@ class Setup:
     threads: int
     seed: int
     options: Mapping[str, object] = field(repr=False)
+    talks: bool
 
 
 _kept: dict[uuid.UUID, Any] = {}
 
 
-def within(folder: str, work: Callable[..., Any], *arguments: Any) -> Any:
-    """``work(*arguments)``, with Pyomo's files in ``folder``."""
+def within(folder: str, work: Callable[[], Any]) -> Any:
+    """``work()``, with Pyomo's files and all that is printed in ``folder``."""
     from pyomo.common.tempfiles import TempfileManager
 
     TempfileManager.tempdir = folder
-    return work(*arguments)
+    with open(os.path.join(folder, OUTPUT), "ab") as output:
+        os.dup2(output.fileno(), 1)
+    try:
+        return work()
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # what native code has buffered
 
 
 def version(name: str) -> str:
@@ -117,9 +129,9 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
     if math.isfinite(seconds):
         settings[dialect.time_limit] = math.ceil(seconds) if dialect.whole_seconds else seconds
     settings.pop("", None)
-    warm = warm_start is not None and dialect.early_bounds
+    warm = {"warmstart": True} if warm_start is not None and dialect.early_bounds else {}
     began = time.monotonic()
-    results = _run(solver, model, {**settings, **setup.options}, warm)
+    results = _run(solver, model, {**settings, **setup.options}, tee=setup.talks, **warm)
     spent = _solver_seconds(results) or time.monotonic() - began
 
     status = str(results.solver.termination_condition)
@@ -179,7 +191,7 @@ def _model(setup: Setup) -> Any:
     return _kept[setup.identity]
 
 
-def _run(solver: Any, model: Any, options: Mapping[str, object], warm: bool = False) -> Any:
+def _run(solver: Any, model: Any, options: Mapping[str, object], **keywords: bool) -> Any:
     from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
     for key, value in options.items():
@@ -187,7 +199,7 @@ def _run(solver: Any, model: Any, options: Mapping[str, object], warm: bool = Fa
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
     try:
-        return solver.solve(model, load_solutions=False, **({"warmstart": True} if warm else {}))
+        return solver.solve(model, load_solutions=False, **keywords)
     except Exception as error:
         if _TOO_LARGE.search(str(error)):
             raise LicenceLimitError(str(error)) from None

@@ -4,12 +4,14 @@ Pyomo cannot interrupt a solver, and redirects the whole process's output while 
 work is done in a process of its own, and ``stop`` ends that process.
 """
 
+import math
 import threading
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -33,16 +35,26 @@ def _free_child() -> SolverProcess:
     return SolverProcess(quiet=True)
 
 
-def _call(child: SolverProcess, work: Any, *arguments: Any, seconds: float = float("inf")) -> Any:
-    """The parent owns the folder for Pyomo's files, so that they go even if the child is ended."""
+def _call(
+    child: SolverProcess,
+    work: Callable[[], Any],
+    seconds: float = math.inf,
+    log: Callable[[str], object] | None = None,
+) -> Any:
+    """The parent owns the folder of Pyomo's files and the log, which outlast an ended child."""
     with TemporaryDirectory(prefix="gaugeopt-", ignore_cleanup_errors=True) as folder:
-        return child.call(partial(driver.within, folder, work, *arguments), seconds)
+        try:
+            return child.call(partial(driver.within, folder, work), seconds)
+        finally:
+            if log is not None:
+                with suppress(OSError):
+                    log(Path(folder, driver.OUTPUT).read_text("utf-8", errors="replace"))
 
 
 def _ask(work: Any, *arguments: Any) -> Any:
     child = _free_child()
     try:
-        return _call(child, work, *arguments)
+        return _call(child, partial(work, *arguments))
     finally:
         _idle.append(child)
 
@@ -57,10 +69,19 @@ def check_options(solver: str, options: Mapping[str, object]) -> None:
 
 
 class PyomoSolver(Solver):
+    minimizes = True
+
     def __init__(self, solver: str, problem: Problem) -> None:
         self._setup = driver.Setup(
-            uuid.uuid4(), solver, problem.mip, problem.threads, problem.seed, dict(problem.options)
+            uuid.uuid4(),
+            solver,
+            problem.mip,
+            problem.threads,
+            problem.seed,
+            dict(problem.options),
+            problem.keeps_log,
         )
+        self._log = problem.log if problem.keeps_log else None
         self._running: SolverProcess | None = None
         self._lock = threading.Lock()
         _ask(driver.load, self._setup)
@@ -82,9 +103,10 @@ class PyomoSolver(Solver):
         if time_limit <= 0:
             return Solution(reason=Reason.TIME_LIMIT)
         child = self._running = _free_child()
-        question = self._setup, objective, warm_start, time.time() + _TIME_SHARE * time_limit
+        deadline = time.time() + _TIME_SHARE * time_limit
+        work = partial(driver.solve, self._setup, objective, warm_start, deadline)
         try:
-            return _call(child, driver.solve, *question, seconds=time_limit + _GRACE_SECONDS)
+            return _call(child, work, time_limit + _GRACE_SECONDS, self._log)
         except TimeoutError:
             return Solution(reason=Reason.TIME_LIMIT)
         except BackendError:

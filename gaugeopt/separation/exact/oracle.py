@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Backend, Problem, Reason, registry
+from gaugeopt.backends.options import masked
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.workers import worker_slots
 from gaugeopt.separation.exact.choice import BackendChooser, automatic_mip_backend, check_backend
-from gaugeopt.separation.exact.parts import PartState, PartStates, Tally, atom_value
+from gaugeopt.separation.exact.parts import PartStates, Tally, atom_value
 from gaugeopt.separation.exact.workload import Workload
 from gaugeopt.separation.mip.products import check_formulation
-from gaugeopt.separation.mip.session import Session
+from gaugeopt.separation.mip.solver_log import LogFile, LogFolder
 from gaugeopt.separation.mip.solver_problem import Request, Response
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
@@ -48,6 +50,7 @@ class ExactOracle:
     """Maximises objectives over the atoms of ``family`` on ``cells``, through one backend.
 
     Making one is cheap. The model is built when first needed, and then kept.
+    With ``solver_log``, each solve of each part leaves its solver's log in that folder.
     """
 
     def __init__(
@@ -58,6 +61,7 @@ class ExactOracle:
         backend: str | Backend = registry.AUTO,
         formulation: str = "shared",
         solver_options: Mapping[str, object] | None = None,
+        solver_log: str | os.PathLike[str] | None = None,
         threads: int = 1,
         seed: int = 0,
     ) -> None:
@@ -70,7 +74,9 @@ class ExactOracle:
             threads=int(threads),
             seed=int(seed) % 2**31,
             options=dict(solver_options or {}),
+            keeps_log=solver_log is not None,
         )
+        self._logs = None if solver_log is None else LogFolder(solver_log)
         self._choice = BackendChooser(backend, self._whole, formulation)
         self._last_used: Workload | None = None
 
@@ -106,6 +112,8 @@ class ExactOracle:
                 f"its solves: {', '.join(self._whole.options)}. They are for backend {meant!r}; "
                 "name that backend to use them."
             )
+        if self._logs is not None and self._logs.error:
+            messages.append(f"Some solver logs are missing or cut short: {self._logs.error}.")
         return messages
 
     @property
@@ -114,10 +122,12 @@ class ExactOracle:
         return (self._last_used or self._choice.cheapest).mip_size
 
     def check(self, *, must_run: bool = False) -> None:
-        """Raise BackendError if the backend cannot be used here.
+        """Raise BackendError if the backend cannot be used here, or InputError for the logs.
 
         A problem past the size limit just goes without a proof, unless the backend ``must_run``.
         """
+        if self._logs is not None:
+            self._logs.check()
         if self._choice.automatic:
             check_backend(registry.AUTO, self._whole.options)
         else:
@@ -193,7 +203,7 @@ class ExactOracle:
                 return Reason.LIMIT
             for target in (enough, math.inf):
                 request = Request(state.objective, target, low_enough, state.atom)
-                answer = self._ask(workload.sessions[position], request, budget, parts, state)
+                answer = self._ask(workload, parts, position, request, budget)
                 # Within its tolerances a solver can overrate a solution, and stop too soon.
                 if answer.reason != Reason.VALUE or state.value >= enough:
                     break
@@ -202,19 +212,37 @@ class ExactOracle:
         return Reason.OPTIMAL
 
     def _ask(
-        self,
-        session: Session,
-        request: Request,
-        budget: Budget,
-        parts: PartStates,
-        state: PartState,
+        self, workload: Workload, parts: PartStates, position: int, request: Request, budget: Budget
     ) -> Response:
         """Let the backend better one part's atom and bound."""
-        began = time.monotonic()
-        session.build(budget)
+        began, session, state = (
+            time.monotonic(),
+            workload.sessions[position],
+            parts.states[position],
+        )
+        built = session.build(budget)
         self.build_seconds += time.monotonic() - began
-        since = parts.tally.seconds
-        answer = session.solve(request, budget)
+        log = self._begin_log(workload, parts, position) if built else None
+        since, points = parts.tally.seconds, len(parts.tally.points)
+        answer = session.solve(replace(request, log=log), budget)
         self.build_seconds += answer.build_seconds
         parts.take(state, answer, since, self.name)
+        if self._logs is not None and log is not None:
+            ending = [
+                *parts.tally.points[points:],
+                (parts.tally.seconds, parts.value(), parts.bound()),
+            ]
+            self._logs.finish(log, ending, answer.reason, answer.log_error)
         return answer
+
+    def _begin_log(self, workload: Workload, parts: PartStates, position: int) -> LogFile | None:
+        if self._logs is None:
+            return None
+        state, problem = parts.states[position], workload.whole
+        heading = (
+            f"# backend {self.name}, options {masked(problem.options)}, "
+            f"threads {problem.threads}, seed {problem.seed}\n"
+            f"# part {position + 1} of {len(parts.states)}: {len(state.objective)} of "
+            f"{len(self.cells)} cells, shape {state.part.cells.shape}\n"
+        )
+        return self._logs.new_file(self.name, heading, parts.value(without=state))

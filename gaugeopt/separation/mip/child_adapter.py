@@ -1,4 +1,4 @@
-"""A large MIP, built and solved in a child process.
+"""A large MIP, or one whose solver cannot be silenced, built and solved in a child process.
 
 Pyomo's compiler cannot be interrupted, and HiGHS can go on for many seconds in a large LP or in a
 round of cuts. A thread would have to be left running; a process can be ended.
@@ -22,7 +22,7 @@ class ChildAdapter:
         self._child = SolverProcess()
         self.close = self._child.close
 
-    def load(self, backend: str, problem: Problem, products: Products) -> Self:
+    def load(self, backend: str, problem: Problem, products: Products | None) -> Self:
         self._child.call(partial(_load, backend, problem, products))
         return self
 
@@ -33,7 +33,7 @@ class ChildAdapter:
         self._child.interject(_stop)
 
 
-def _load(backend: str, problem: Problem, products: Products) -> None:
+def _load(backend: str, problem: Problem, products: Products | None) -> None:
     global _adapter
     _adapter = SolverAdapter(registry.find_backend(backend), problem, products)
 

@@ -61,7 +61,8 @@ class Session:
     def _start_loading(self) -> SolverThread[SolverAdapter | ChildAdapter]:
         backend, problem, products = self._backend, self._problem, self._products
         large = products is not None and products.row_count > ISOLATED_ROWS
-        if products and large and sys.executable and registry.is_installed(backend):
+        apart = large or backend.prints_with(problem.options)
+        if apart and sys.executable and registry.is_installed(backend):
             self._child = ChildAdapter()
             return SolverThread(partial(self._child.load, backend.name, problem, products))
         return SolverThread(partial(SolverAdapter, backend, problem, products))

@@ -11,6 +11,7 @@ import numpy as np
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, Solution
 from gaugeopt.separation.mip.products import Products
+from gaugeopt.separation.mip.solver_log import LogFile, LogWriter
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 
@@ -34,6 +35,7 @@ class Request:
     stop_at_bound: float = -math.inf
     warm_start: Atoms | None = None
     time_limit: float = math.inf
+    log: LogFile | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Response:
     trace: tuple[tuple[float, float, float], ...] = ()  # seconds, value and bound
     others: tuple[Atoms, ...] = ()
     build_seconds: float = 0.0  # of this call, by the backend's account
+    log_error: str = ""
 
 
 class SolverAdapter:
@@ -62,7 +65,8 @@ class SolverAdapter:
 
             mip, self._nodes = compile_mip(products)
             problem = replace(problem, _mip=mip)
-        self._solver = backend.load(problem)
+        self._log = LogWriter(problem.options)
+        self._solver = backend.load(replace(problem, log=self._log))
         self._proves = not backend.doubtful_options(problem.options)
 
     def stop(self) -> None:
@@ -84,6 +88,14 @@ class SolverAdapter:
         elif request.warm_start is not None:
             start = request.warm_start.astype(np.float64)
 
+        self._log.file, self._log.error = request.log, ""
+        if request.log is not None:
+            scale = unit / LARGEST_COST
+            self._log(
+                "# An atom's value is scale * (the objective below) + offset.\n"
+                f"# scale = {-scale if self._solver.minimizes else scale!r}\n"
+                f"# offset = {float(constant * scale + request.log.rest)!r}\n"
+            )
         # Both stops are moved, so that they still hold after rounding and padding.
         began = time.monotonic()
         solution = self._solver.solve(
@@ -94,6 +106,7 @@ class SolverAdapter:
             request.time_limit,
         )
         seconds = time.monotonic() - began
+        self._log.end_line()
         if not isinstance(solution, Solution):
             raise BackendError(f"solve() returned {type(solution).__name__}, not a Solution")
 
@@ -115,6 +128,7 @@ class SolverAdapter:
             tuple((at, as_value(value), as_bound(bound)) for at, value, bound in solution.trace),
             tuple(self._atom(x, len(costs), objective) for x in solution.others),
             seconds - solution.seconds if 0 < solution.seconds < seconds else 0.0,
+            self._log.error if request.log else "",
         )
 
     def _atom(self, x: object, columns: int, objective: Floats) -> Atoms:
