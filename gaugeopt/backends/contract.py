@@ -140,6 +140,7 @@ class Backend(ABC):
     install: str = ""  # the command that makes this backend usable
     uses_mip: bool = True
     missing_stops: tuple[Reason, ...] = ()  # of VALUE and BOUND, those that its solver ignores
+    bare_variants: tuple[str, ...] = ()  # those of its variants that need no "NAME:" in front
     uses_workers: bool = False  # whether it shares a solve among the workers of a scheduler
     automatic: bool = False  # whether "auto" may choose it. Of those with a MIP, it takes the first
     give_up_option: str = ""  # an option, in seconds, that ends a solve foreseen to take longer

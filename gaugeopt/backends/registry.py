@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from typing import TypeVar
 
 import pluggy
 
@@ -13,6 +14,8 @@ from gaugeopt.backends.options import without_secrets
 from gaugeopt.errors import BackendError
 
 AUTO = "auto"
+
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,18 @@ class _Plugins:
 
 
 def is_auto(backend: object) -> bool:
-    return backend == AUTO
+    return isinstance(backend, str) and _plain(backend) == AUTO
 
 
-def find_backend(name: str | Backend) -> Backend:
-    """The backend of that name, usable or not. Imports no solver."""
-    if isinstance(name, Backend):
-        return name
-    plugins = _plugins()
-    if (backend := _installed(name)) is not None:
-        return backend
-    if name in plugins.failures:
-        raise BackendError(f"backend {name!r} is not usable: {plugins.failures[name]}. {_others()}")
-    raise BackendError(f"unknown backend {name!r}. {_others()}")
+def find_backend(backend: str | Backend) -> Backend:
+    """The backend of that name, usable or not, or the one given. Imports no solver."""
+    if not isinstance(backend, str):
+        return _checked(backend)
+    if (found := _installed(backend)) is not None:
+        return found
+    if (error := _named(_plugins().failures, backend)) is not None:
+        raise BackendError(f"backend {backend!r} is not usable: {error}. {_others()}")
+    raise BackendError(f"unknown backend {backend!r}. {_others()}")
 
 
 def installed_backends() -> list[Backend]:
@@ -120,12 +122,42 @@ def failure(
 
 def _installed(name: str) -> Backend | None:
     plugins = _plugins()
-    base, _, variant = name.partition(":")
-    if name not in plugins.backends and base in plugins.backends and variant:
-        if name not in plugins.variants:
-            plugins.variants[name] = plugins.backends[base].variant(variant)
-        return plugins.variants[name]
-    return plugins.backends.get(name)
+    if (backend := _named(plugins.backends, name)) or _named(plugins.failures, name):
+        return backend
+    prefix, _, variant = name.partition(":")
+    if variant:
+        base = _named(plugins.backends, prefix)
+    else:
+        variant = _plain(name)
+        base = next((b for b in plugins.backends.values() if variant in b.bare_variants), None)
+    if base is None:
+        return None
+    if (key := f"{base.name}:{variant}") not in plugins.variants:
+        found = base.variant(variant)  # under its own name too, which may be spelt otherwise
+        plugins.variants[key] = found and plugins.variants.setdefault(found.name, found)
+    return plugins.variants[key]
+
+
+def _named(entries: Mapping[str, _Entry], name: str) -> _Entry | None:
+    """The entry of exactly this name, or else the first that differs only in case and hyphens."""
+    alike = (entry for key, entry in entries.items() if _plain(key) == _plain(name))
+    return entries.get(name, next(alike, None))
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("-", "")
+
+
+def _checked(backend: object) -> Backend:
+    if isinstance(backend, type) and issubclass(backend, Backend):
+        name = backend.__name__
+        raise BackendError(f"{name} is a class, not a Backend instance; pass {name}()")
+    if not isinstance(backend, Backend):
+        kind = type(backend).__name__
+        raise BackendError(f"a backend must be a name or a Backend instance, not {kind}")
+    if not isinstance(getattr(backend, "name", None), str):
+        raise BackendError(f"the backend {type(backend).__name__} has no name; give it one as text")
+    return backend
 
 
 def _others() -> str:
@@ -147,7 +179,7 @@ def _plugins() -> _Plugins:
         try:
             backends = _announced_by(point)
             for backend in backends:
-                if backend.name == AUTO or backend.name in plugins.backends:
+                if is_auto(backend.name) or backend.name in plugins.backends:
                     raise BackendError(f"the name {backend.name!r} is taken")
         except (Exception, SystemExit) as error:
             plugins.failures[label] = f"plugin {point.value} failed to load: {describe(error)}"
@@ -167,7 +199,4 @@ def _announced_by(point: EntryPoint) -> list[Backend]:
     backends = [backend for answer in manager.hook.gaugeopt_backends() for backend in answer]
     if not backends:
         raise BackendError("it has no gaugeopt_backends hook that returns a backend")
-    for backend in backends:
-        if not isinstance(backend, Backend) or not isinstance(getattr(backend, "name", None), str):
-            raise BackendError(f"{backend!r} is not a Backend instance with a name")
-    return backends
+    return [_checked(backend) for backend in backends]

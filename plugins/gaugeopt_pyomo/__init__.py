@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, Solver, hookimpl
-from gaugeopt_pyomo.dialects import dialect_of
+from gaugeopt_pyomo.dialects import DIALECTS, dialect_of
 
 
 class PyomoBackend(Backend):
@@ -11,6 +11,7 @@ class PyomoBackend(Backend):
 
     # Pyomo has no callbacks that work across solvers, so each solve runs to the optimum.
     missing_stops = (Reason.VALUE, Reason.BOUND)
+    bare_variants = tuple(DIALECTS)
 
     def __init__(self, solver: str = "") -> None:
         self._solver, self._dialect = solver, dialect_of(solver)
@@ -18,7 +19,7 @@ class PyomoBackend(Backend):
         self.install = self._dialect.install
 
     def variant(self, name: str) -> Backend:
-        return PyomoBackend(name)
+        return PyomoBackend(name.lower() if dialect_of(name.lower()).interface else name)
 
     def version(self) -> str:
         if not self._solver:

@@ -29,7 +29,7 @@ class Dialect:
     safe: SafeOptions = field(default_factory=lambda: SafeOptions(""))
 
 
-_DIALECTS = {
+DIALECTS = {
     "cbc": Dialect(
         interface="cbc",
         install="pip install cbcbox",
@@ -107,5 +107,5 @@ UNKNOWN = Dialect()
 
 def dialect_of(solver: str) -> Dialect:
     """By the solver's name, or by that of its interface."""
-    matching = (known for name, known in _DIALECTS.items() if solver in (name, known.interface))
+    matching = (known for name, known in DIALECTS.items() if solver in (name, known.interface))
     return next(matching, UNKNOWN)

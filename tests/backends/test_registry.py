@@ -9,7 +9,7 @@ import pytest
 from gaugeopt.backends import BackendError, registry
 from gaugeopt.cli.backends import backends
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
-from tests.exact_support import SIGNED, random_problem
+from tests.exact_support import SIGNED, Altered, random_problem, with_arguments
 
 PLUGIN = """
 from gaugeopt.backends import Backend, hookimpl
@@ -40,6 +40,8 @@ PLUGINS = {
     "crashing": "raise ImportError('undefined symbol: solve')",
     "exiting": "raise SystemExit('goodbye')",
     "hookless": "",
+    "cplex": PLUGIN.format(name="CPLEX", version="return '22'", result="Mine()"),
+    "xpress": "raise ImportError('no library')",
 }
 
 
@@ -96,6 +98,7 @@ def test_the_table_says_what_to_install(capsys):
         ("hihgs", "unknown backend 'hihgs'"),
         ("missing", "not installed. To install it: pip install acme"),
         ("crashing", "undefined symbol"),
+        ("Xpress", "no library"),
     ],
 )
 def test_a_refusal_names_the_cause_and_the_backends_that_work(name, cause):
@@ -106,6 +109,27 @@ def test_a_refusal_names_the_cause_and_the_backends_that_work(name, cause):
 @pytest.mark.usefixtures("plugins")
 def test_no_plugin_takes_the_place_of_the_mip_solver_of_auto():
     assert ExactOracle(random_problem((300, 300), 520)[0], SIGNED).name == "highs"
+
+
+@pytest.mark.usefixtures("plugins")
+def test_names_ignore_case_and_hyphens_and_lead_to_pyomo_unless_a_plugin_has_them():
+    names = {"CP-SAT": "cpsat", "HiGHS": "highs", "GLPK": "pyomo:glpk", "cplex": "CPLEX"}
+    assert {name: registry.find_backend(name).name for name in names} == names
+    cbc = registry.find_backend("Pyomo:CBC")
+    assert cbc is registry.find_backend("cbc") is registry.find_backend(cbc)
+    assert registry.is_installed(cbc)
+    assert ExactOracle(random_problem((3, 3))[0], SIGNED, backend="Auto").name == "enumerate"
+
+
+def test_a_backend_may_be_an_object_and_nothing_else_passes_for_one():
+    mine = Altered(with_arguments())
+    check_backend(mine)
+    with pytest.raises(BackendError, match="bad solver option for backend 'altered'"):
+        check_backend(mine, {"speed": 11})
+    mine.name = None
+    for wrong, words in ((Altered, r"pass Altered\(\)"), (len, "not builtin"), (mine, "no name")):
+        with pytest.raises(BackendError, match=words):
+            check_backend(wrong)
 
 
 @pytest.mark.parametrize("order", [("highs", "cpsat"), ("cpsat", "highs")])

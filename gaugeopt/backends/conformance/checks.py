@@ -32,8 +32,7 @@ class Conformance:
 
     @property
     def _backend(self) -> Backend:
-        backend = self.backend
-        return backend if isinstance(backend, Backend) else registry.find_backend(backend)
+        return registry.find_backend(self.backend)
 
     def test_is_usable(self) -> None:
         registry.require_usable(self._backend, {})
