@@ -153,6 +153,10 @@ class Backend(ABC):
     def load(self, problem: Problem) -> Solver:
         """Load ``problem``, once for any number of solves."""
 
+    def version_with(self, options: Mapping[str, object]) -> str:
+        """``version``, for a solver whose options may say which copy of it to run."""
+        return self.version()
+
     def check_options(self, options: Mapping[str, object]) -> None:
         """Raise BackendError for an option that the solver would not take. Values may be text."""
         if options:

@@ -68,7 +68,9 @@ def require_usable(backend: Backend, options: Mapping[str, object]) -> None:
     state = state_of(backend, options)
     refusal = f"bad solver option for backend {backend.name!r}"
     if not state.usable:
-        if options and state_of(backend).usable:  # they name a licence that is not to be had
+        if (
+            options and state_of(backend).usable
+        ):  # they name a licence or a program that is not to be had
             raise BackendError(f"{refusal}: {state.error}")
         remedy = f" To install it: {state.install}." if state.install else ""
         raise BackendError(
@@ -82,9 +84,10 @@ def require_usable(backend: Backend, options: Mapping[str, object]) -> None:
 
 
 def state_of(backend: Backend, options: Mapping[str, object] | None = None) -> BackendState:
+    options = options or {}
     install, lacking = backend.install or None, tuple(map(str, backend.missing_stops))
     try:
-        version, max_size = str(backend.version()), backend.max_size_with(options or {})
+        version, max_size = str(backend.version_with(options)), backend.max_size_with(options)
     except (Exception, SystemExit) as error:
         return BackendState(backend.name, False, error=describe(error, options), install=install)
     return BackendState(backend.name, True, version, None, install, max_size, lacking)

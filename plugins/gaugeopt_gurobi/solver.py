@@ -41,8 +41,9 @@ class GurobiSolver(Solver):
         model = configured({"Threads": problem.threads, "Seed": seed, **problem.options})
         kinds = np.where(mip.integer, GRB.INTEGER, GRB.CONTINUOUS)
         self._x: Any = model.addMVar(len(kinds), lb=mip.lower, ub=mip.upper, vtype=kinds)
-        for sense, limits in (("<", mip.row_upper), (">", mip.row_lower)):
-            rows = np.flatnonzero(np.isfinite(limits))
+        equal = mip.row_lower == mip.row_upper
+        for sense, limits in (("<", mip.row_upper), (">", mip.row_lower), ("=", mip.row_upper)):
+            rows = np.flatnonzero(np.isfinite(limits) & (equal == (sense == "=")))
             if len(rows):
                 model.addMConstr(mip.matrix[rows], self._x, sense, limits[rows])
         # mip.priority is not passed on: Gurobi's own choice of branches needed fewer nodes.

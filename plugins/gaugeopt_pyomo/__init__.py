@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, Solver, hookimpl
-from gaugeopt_pyomo.dialects import DIALECTS, dialect_of
+from gaugeopt_pyomo.dialects import DIALECTS, EXECUTABLE, dialect_of
 
 
 class PyomoBackend(Backend):
@@ -14,28 +14,31 @@ class PyomoBackend(Backend):
     bare_variants = tuple(DIALECTS)
 
     def __init__(self, solver: str = "") -> None:
-        self._solver, self._dialect = solver, dialect_of(solver)
+        self._solver, self.install = solver, dialect_of(solver).install
         self.name = f"pyomo:{solver}" if solver else "pyomo"
-        self.install = self._dialect.install
 
     def variant(self, name: str) -> Backend:
         return PyomoBackend(name.lower() if dialect_of(name.lower()).interface else name)
 
     def version(self) -> str:
+        return self.version_with({})
+
+    def version_with(self, options: Mapping[str, object]) -> str:
         if not self._solver:
             raise BackendError("it needs the name of a solver, as in pyomo:cbc or pyomo:cplex")
-        from gaugeopt_pyomo.solver import version_of
+        from gaugeopt_pyomo.solver import located, version_of
 
-        return version_of(self._solver)
+        return version_of(located(self._solver, options)[0])
 
     def check_options(self, options: Mapping[str, object]) -> None:
         from gaugeopt_pyomo.solver import check_options
 
-        if options:
-            check_options(self._solver, options)
+        check_options(self._solver, options)
 
     def doubtful_options(self, options: Mapping[str, object]) -> list[str]:
-        return self._dialect.safe.doubtful(options)
+        dialect = dialect_of(self._solver, options.get(EXECUTABLE))
+        doubtful = dialect.safe.doubtful(options)
+        return [key for key in doubtful if key != EXECUTABLE or not dialect.runs_program]
 
     def load(self, problem: Problem) -> Solver:
         from gaugeopt_pyomo.solver import PyomoSolver

@@ -5,6 +5,8 @@ work is done in a process of its own, and ``stop`` ends that process.
 """
 
 import math
+import os
+import shutil
 import threading
 import time
 import uuid
@@ -18,7 +20,9 @@ from typing import Any
 from gaugeopt.backends import BackendError, Problem, Reason, Solution, Solver
 from gaugeopt.backends.process import SolverProcess
 from gaugeopt.backends.types import Floats
-from gaugeopt_pyomo import driver
+from gaugeopt_pyomo import driver, interface
+from gaugeopt_pyomo.dialects import EXECUTABLE
+from gaugeopt_pyomo.interface import Wanted
 
 # A solver is asked to end this early, so that its answer arrives in time, and is ended this late.
 _TIME_SHARE, _GRACE_SECONDS = 0.9, 3.0
@@ -59,26 +63,40 @@ def _ask(work: Any, *arguments: Any) -> Any:
         _idle.append(child)
 
 
+def located(solver: str, options: Mapping[str, object]) -> tuple[Wanted, dict[str, object]]:
+    """Which solver to run, and the options that are for the solver itself."""
+    rest = dict(options)
+    if (given := rest.pop(EXECUTABLE, None)) is None:
+        return Wanted(solver), rest
+    if (path := shutil.which(os.path.expanduser(str(given)))) is None:
+        raise BackendError(
+            f"{EXECUTABLE} must be the path of a program, and {str(given)!r} is none"
+        )
+    return Wanted(solver, os.path.abspath(path)), rest
+
+
 @cache
-def version_of(solver: str) -> str:
-    return str(_ask(driver.version, solver))
+def version_of(wanted: Wanted) -> str:
+    return str(_ask(interface.version, wanted))
 
 
 def check_options(solver: str, options: Mapping[str, object]) -> None:
-    _ask(driver.check_options, solver, dict(options))
+    if options:
+        _ask(interface.check_options, *located(solver, options))
 
 
 class PyomoSolver(Solver):
     minimizes = True
 
     def __init__(self, solver: str, problem: Problem) -> None:
+        wanted, options = located(solver, problem.options)
         self._setup = driver.Setup(
             uuid.uuid4(),
-            solver,
+            wanted,
             problem.mip,
             problem.threads,
             problem.seed,
-            dict(problem.options),
+            options,
             problem.keeps_log,
         )
         self._log = problem.log if problem.keeps_log else None

@@ -1,11 +1,13 @@
 """Solver behaviour that would give a false proof or a lost option, beyond what the kit checks."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
-from gaugeopt.backends import BackendError, Problem, Reason
+from gaugeopt.backends import BackendError, Mip, Problem, Reason
 from gaugeopt.backends.registry import find_backend
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
@@ -148,3 +150,31 @@ def test_the_warm_start_survives_the_change_of_costs(backend):
     )
     response = adapter.solve(Request(objective, stop_at_value=1.0, warm_start=best.atom))
     assert objective @ cells.evaluate(response.atom) == pytest.approx(best.value)
+
+
+@pytest.mark.parametrize("backend", [*MIP_BACKENDS, "scip", "pyomo:cbc", "pyomo:highs"])
+def test_equations_ranges_empty_rows_and_idle_columns_without_a_warm_start(backend):
+    """As users' own rows can be. Neither all zeros nor all ones is feasible."""
+    matrix = np.array(
+        [[1, 1, 1, 1, 0, 0], [3, -2, 0, 1, 2, 0], [0, 0, 0, 0, 0, 0], [1, 0, 1, 0, 0, 0]]
+    )
+    low, high = np.array([2, 1, -1, -np.inf]), np.array([2, 3, 0, 1.0])
+    mip = Mip(
+        matrix=csr_array(matrix, dtype=float),
+        row_lower=low,
+        row_upper=high,
+        lower=np.array([0.0, 0, 0, 0, -1, 0]),
+        upper=np.array([1.0, 1, 1, 1, 2, 1]),
+        integer=np.ones(6, bool),
+        priority=np.zeros(6, int),
+    )
+    points = np.array(
+        list(itertools.product(*map(range, mip.lower.astype(int), mip.upper.astype(int) + 1)))
+    )
+    points = points[((low <= points @ matrix.T) & (points @ matrix.T <= high)).all(axis=1)]
+    cells = random_problem((1, 1))[0]
+    solver = find_backend(backend).load(Problem(cells=cells, family=SIGNED, _mip=mip))
+    for costs in np.random.default_rng(0).normal(size=(4, 6)) * [1e3, 1e3, 1e3, 1e3, 1e3, 0]:
+        found = solver.solve(costs, math.inf, -math.inf, None, math.inf)
+        assert np.rint(found.x).tolist() in points.tolist()
+        assert (costs @ found.x, found.bound) == pytest.approx(((points @ costs).max(),) * 2)
