@@ -158,9 +158,8 @@ class Ball:
             run.report("fit", last.loss, min(bound, last.loss), len(active), last.stage)
         if self._prover.used:
             run.backends_asked.append(self._prover.exact.name)
-        if stop is Stop.FULL and not self._trial:
-            run.warn(f"The fit stopped at its limit of {MAX_ATOMS:,} atoms. Try a smaller radius.")
-        return result(_status(stop, last.loss - bound <= tolerance, budget), last, bound)
+        warn = (lambda _: None) if self._trial else run.warn
+        return result(ending(stop, last.loss - bound <= tolerance, budget, warn), last, bound)
 
     def separate(self, query: Query, budget: Budget) -> Answer:
         """The oracle that BCG sees: the cascade, with its calls counted and recorded."""
@@ -245,7 +244,9 @@ def _least_squares(
     return LeastSquares(observations.cells, family, targets, weights, observations.least_loss)
 
 
-def _status(stop: Stop, proved: bool, budget: Budget) -> Status:
+def ending(stop: Stop, proved: bool, budget: Budget, warn: Callable[[str], None]) -> Status:
+    if stop is Stop.FULL:
+        warn(f"The fit stopped at its limit of {MAX_ATOMS:,} atoms. Try a smaller radius.")
     if proved:
         return Status.OPTIMAL
     if stop is Stop.BUDGET:

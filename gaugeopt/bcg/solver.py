@@ -50,6 +50,7 @@ def minimize(
     monitor: Callable[[Iterate], bool] = lambda _: False,
     *,
     slow_progress: float = 0.0,
+    patience: int = _PATIENCE,
 ) -> tuple[Stop, Iterate]:
     """Improve ``active`` in place until its loss is proved within ``tolerance`` of the least.
 
@@ -60,7 +61,7 @@ def minimize(
     # A proved "no" at this estimate closes the gap, with a margin for rounding.
     finest = max(0.9 * tolerance, 1e-13 * active.loss_at_origin)
     estimate = math.inf  # Φ
-    losses: deque[float] = deque(maxlen=_PATIENCE)
+    losses: deque[float] = deque(maxlen=patience)
     number, stage, stalled = 0, "", False
     while True:
         active.descend(estimate, budget)
@@ -74,7 +75,7 @@ def minimize(
         iterate = Iterate(number, standing.residual, loss, min(bound, loss), stage)
         halted = monitor(iterate)
         negligible = max(tolerance, slow_progress * (loss - bound) * (len(active) >= _MANY_ATOMS))
-        crawling = len(losses) == _PATIENCE and losses[0] - loss <= negligible
+        crawling = len(losses) == patience and losses[0] - loss <= negligible
         for stop, applies in (
             (Stop.PROVED, loss - bound <= tolerance),
             (Stop.BUDGET, budget.exhausted),

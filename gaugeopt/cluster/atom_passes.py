@@ -23,12 +23,13 @@ from gaugeopt.tensors.sorting import chunks
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A shard's part of a model: its atoms' ``columns``, its ``loss``, and half its descent."""
+    """A shard's part of a model: its atoms' ``columns``, and the rest as in ``Standing``."""
 
     problem: LeastSquares
     columns: Words
     objective: Floats
     loss: float
+    worth: float
 
 
 def problem_of(
@@ -45,11 +46,12 @@ def bound_of(problem: LeastSquares, _threads: int, radius: float) -> float:
 def point_of(problem: LeastSquares, _threads: int, atoms: Atoms, weights: Floats) -> Point:
     columns = problem.packing.pack(atoms)
     standing = problem.standing(problem.packing.combine(columns, weights))
-    return Point(problem, columns, standing.objective.astype(np.float32), standing.loss)
+    objective = standing.objective.astype(np.float32)
+    return Point(problem, columns, objective, standing.loss, standing.worth)
 
 
-def loss_of(point: Point, _threads: int) -> float:
-    return point.loss
+def loss_and_worth(point: Point, _threads: int) -> tuple[float, float]:
+    return point.loss, point.worth
 
 
 def products(point: Point, _threads: int, atoms: Atoms) -> Floats:

@@ -1,20 +1,24 @@
-"""The paper's problem on shards: pursuit on a sample, then fully corrective conditional gradients.
+"""The paper's problem on shards: pursuit on a sample, then BCG over sums from the workers.
 
 The oracle is the alternating search alone. No backend sees the observations, so a fit is proved
 optimal only if it meets the bound that the range of the ball gives, as an exact fit does.
 """
 
-import math
-from collections import deque
 from functools import partial
 
 import numpy as np
-from scipy.optimize import nnls
 
-from gaugeopt.arrays import Atoms, Floats
+from gaugeopt.arrays import Atoms, Floats, Words
+from gaugeopt.ball.ball import ending
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
+from gaugeopt.bcg.active_set import ActiveSet
+from gaugeopt.bcg.corral import Corral, tabulated
+from gaugeopt.bcg.oracle import Answer, Query
+from gaugeopt.bcg.problem import Standing
+from gaugeopt.bcg.solver import Iterate, Stop, minimize
 from gaugeopt.cluster import atom_passes as passes
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.streamed.few_atoms import pursued
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.lanes import LANES
@@ -24,12 +28,12 @@ from gaugeopt.tensors.passes.rows import Draw
 from gaugeopt.tensors.passes.shards import Shards
 from gaugeopt.tensors.passes.summaries import Extent
 
-# The weights are found afresh in each iteration, which takes seconds at this many atoms.
-_MOST_ATOMS = 1500
 # A search ends after this many sweeps, or when a sweep adds less than this share to the values.
 _MOST_SWEEPS, _SETTLED = 12, 0.01
-# The fit ends once this many iterations gain less than the tolerance.
-_PATIENCE = 4
+# The final "no" takes this many searches.
+_LAST_LOOKS = 4
+# An iteration takes dozens of passes, so fewer that gain nothing are waited for than in memory.
+_PATIENCE = 5
 # Starts near the model's own atoms have this share of their entries drawn anew.
 _SHAKEN = 0.2
 
@@ -38,49 +42,26 @@ def fit_in_ball(shards: Shards, shape: tuple[int, ...], radius: float, run: Run)
     """``shards`` hold ``Rows`` of a compact tensor of this ``shape``."""
     options, extent = run.options, Extent.of(shards)
     family, unit = AtomFamily(options.nonnegative), extent.size
-    random = np.random.default_rng(options.seed)
     start = pursued(shards, shape, extent, Draw(options.seed, ()), run) if radius else None
     problems = shards.derive(passes.problem_of, family, unit, extent.count)
-    bound = unit**2 * sum(problems.map(passes.bound_of, radius / unit))
-    tolerance = options.tol * extent.squares / extent.count
+    active = ShardedSet(problems, sum(shape), radius / unit)
+    if start is not None:
+        active.add(start.model.atoms, Budget())
 
-    atoms: Atoms = np.empty((0, sum(shape)), np.int8)
-    weights: Floats = np.empty(0)
-    system = np.empty((0, 1))  # the atoms' products with each other, then with the values
-    new = atoms if start is None else start.model.atoms
-    point = problems.derive(passes.point_of, atoms, weights)
-    losses: deque[float] = deque(maxlen=_PATIENCE + 1)
-    while True:
-        if len(new):
-            rows = np.sum(point.map(passes.products, new), axis=0)
-            system = np.vstack(
-                [np.insert(system, [-1] * len(new), rows[:, : len(atoms)].T, axis=1), rows]
-            )
-            weights = best_weights(system[:, :-1], system[:, -1], radius / unit)
-            used = weights > 0
-            atoms, weights = np.vstack([atoms, new])[used], weights[used]
-            system = system[used][:, np.append(used, True)]
-            point.release()
-            point = problems.derive(passes.point_of, atoms, weights)
-        losses.append(unit**2 * sum(point.map(passes.loss_of)))
-        model = GaugeModel(shape, family, atoms, weights * unit)
-        result = partial(
-            Result, model, loss=losses[-1], lower_bound=min(bound, losses[-1]), radius=radius
-        )
-        run.report("fit", losses[-1], min(bound, losses[-1]), len(atoms), "search")
-        run.checkpoint(partial(result, Status.INTERRUPTED))
-        if losses[-1] - bound <= tolerance:
-            return result(Status.OPTIMAL)
-        if run.budget.exhausted:
-            return result(Status.INTERRUPTED if run.budget.interrupted else Status.TIME_LIMIT)
-        if len(atoms) >= _MOST_ATOMS:
-            run.warn(
-                f"The fit stopped at its limit of {_MOST_ATOMS:,} atoms. Try a smaller radius."
-            )
-            return result(Status.UNPROVED)
-        if radius == 0 or (len(losses) > _PATIENCE and losses[0] - losses[-1] <= tolerance):
-            return result(Status.UNPROVED)
-        new = _search(point, model, random, run)
+    def result(status: Status, iterate: Iterate) -> Result:
+        model = GaugeModel(shape, family, active.atoms, active.weights * unit)
+        return Result(model, status, unit**2 * iterate.loss, unit**2 * iterate.lower_bound, radius)
+
+    def watch(iterate: Iterate) -> bool:
+        so_far = result(Status.INTERRUPTED, iterate)
+        run.report("fit", so_far.loss, so_far.lower_bound, len(active), iterate.stage)
+        run.checkpoint(lambda: so_far)
+        return False
+
+    oracle = ShardedSearch(active, shape, family, run)
+    tolerance = options.tol * active.loss_at_origin
+    stop, last = minimize(active, oracle, tolerance, run.budget, watch, patience=_PATIENCE)
+    return result(ending(stop, stop is Stop.PROVED, run.budget, run.warn), last)
 
 
 def rehearse(shards: Shards, shape: tuple[int, ...]) -> None:
@@ -94,46 +75,87 @@ def rehearse(shards: Shards, shape: tuple[int, ...]) -> None:
     point.map(passes.fields, 0, to_lanes(atoms, family))
 
 
-def best_weights(gram: Floats, linear: Floats, radius: float) -> Floats:
-    """The nonnegative w with a sum of at most ``radius`` that minimises wᵀ gram w - 2 linearᵀ w.
+class ShardedSet(ActiveSet):
+    """The best weights for the atoms at hand. Their ``point`` stays on the shards."""
 
-    That is the point nearest to a target in the hull of the origin and the atoms at full radius.
-    Nonnegative least squares on their differences from it, with a row of ones, finds its multiple.
-    """
-    sizes, axes = np.linalg.eigh(gram)
-    kept = sizes > 1e-13 * sizes[-1]
-    roots, axes = np.sqrt(sizes[kept]), axes[:, kept].T
-    target = axes @ linear / roots
-    free = (
-        nnls(roots[:, None] * axes, target, maxiter=30 * len(linear))[0]
-        if kept.any()
-        else 0 * linear
-    )
-    if free.sum() <= radius:
-        return np.asarray(free)
-    corners = np.column_stack([radius * roots[:, None] * axes, 0 * target]) - target[:, None]
-    system = np.vstack([corners / math.sqrt(target @ target), np.ones(len(linear) + 1)])
-    shares = nnls(system, np.append(0 * target, 1.0), maxiter=30 * len(linear))[0]
-    return np.asarray(radius * shares[:-1] / shares.sum())
+    def __init__(self, problems: Shards, atom_length: int, radius: float) -> None:
+        super().__init__(atom_length, radius)
+        self._problems, self._gram, self._linear = problems, np.empty((0, 0)), np.empty(0)
+        self.point = problems.derive(passes.point_of, self.atoms, self.weights)
+        self.loss_at_origin = self.standing().loss
+        self._corral = Corral(radius, 1.0, self.loss_at_origin)
+
+    def standing(self) -> Standing:
+        loss, worth = np.sum(self.point.map(passes.loss_and_worth), axis=0).tolist()
+        return Standing(loss, np.empty(0), np.empty(0), worth)
+
+    def box_bound(self) -> float:
+        return sum(self._problems.map(passes.bound_of, self.radius))
+
+    def separation_bound(self, standing: Standing, limit: float) -> float:
+        return 0.0  # no oracle that sees the shards gives a limit
+
+    def descend(self, gap_estimate: float, budget: Budget) -> None:
+        """There is no gap inside the set."""
+
+    def add(self, atoms: Atoms, budget: Budget) -> bool:
+        if not len(atoms) or budget.exhausted:
+            return False
+        known, rows = len(self), np.sum(self.point.map(passes.products, atoms), axis=0)
+        gram = np.block([[self._gram, rows[:, :known].T], [rows[:, :-1]]])
+        linear = np.append(self._linear, rows[:, -1])
+        members = self._corral.improve(tabulated(gram), linear, np.arange(known), budget)
+        if np.array_equal(self.weights, self._corral.weights):
+            return False
+        self.atoms, self.weights = np.vstack([self.atoms, atoms])[members], self._corral.weights
+        self._gram, self._linear = gram[np.ix_(members, members)], linear[members]
+        self.point.release()
+        self.point = self._problems.derive(passes.point_of, self.atoms, self.weights)
+        return True
 
 
-def _search(point: Shards, model: GaugeModel, random: np.random.Generator, run: Run) -> Atoms:
-    """Distinct atoms from 64 starts, each improved one mode at a time."""
-    family, shape = model.family, model.shape
-    starts = random.choice(np.array([family.low, 1], np.int8), (LANES, sum(shape)))
-    starts[-1] = 1
-    if len(model.atoms):
-        near = random.choice(model.atoms, LANES // 2)
-        shaken = random.integers(256, size=near.shape, dtype=np.uint8) < 256 * _SHAKEN
-        np.copyto(starts[: len(near)], near, where=~shaken)
-    bits, ends, before = to_lanes(starts, family), np.cumsum(shape), 0.0
-    finish = partial(passes.best_entries, nonnegative=family.nonnegative)
-    for _ in range(_MOST_SWEEPS):
-        for mode in np.argsort(shape, kind="stable")[::-1].tolist():
-            size = 4 * LANES * shape[mode]
-            ((words, values),) = point.add_up(passes.fields, finish, [mode], bits, size=size)
-            bits = np.concatenate([bits[: ends[mode] - shape[mode]], words, bits[ends[mode] :]])
-        if values.sum() <= before * (1 + _SETTLED) or run.budget.exhausted:
-            break
-        before = values.sum()
-    return from_lanes(bits, family, np.unique(values, return_index=True)[1])
+class ShardedSearch:
+    """The oracle for a ``ShardedSet``: 64 starts, each improved one mode at a time."""
+
+    def __init__(
+        self, active: ShardedSet, shape: tuple[int, ...], family: AtomFamily, run: Run
+    ) -> None:
+        self._active, self._shape, self._family, self._run = active, shape, family, run
+        self._random = np.random.default_rng(run.options.seed)
+
+    def can_prove(self, budget: Budget) -> bool:
+        return False
+
+    def separate(self, query: Query, budget: Budget) -> Answer:
+        self._run.oracle_calls["search"] += 1
+        for _ in range(_LAST_LOOKS if query.final else 1):
+            bits, values = self._climb(self._starts(query.active), budget)
+            if values.max() > query.useful or budget.exhausted:
+                break
+        # Their products take one pass however many they are, so the lesser atoms go along too.
+        lanes = np.unique(-values, return_index=True)[1]
+        atoms = from_lanes(bits, self._family, lanes if values.max() > query.useful else lanes[:0])
+        return Answer(atoms, float(values.max()), "search")
+
+    def _starts(self, active: Atoms) -> Words:
+        random, entries = self._random, np.array([self._family.low, 1], np.int8)
+        starts = random.choice(entries, (LANES, sum(self._shape)))
+        starts[-1] = 1
+        if len(active):
+            near = random.choice(active, LANES // 2)
+            shaken = random.integers(256, size=near.shape, dtype=np.uint8) < 256 * _SHAKEN
+            np.copyto(starts[: len(near)], near, where=~shaken)
+        return to_lanes(starts, self._family)
+
+    def _climb(self, bits: Words, budget: Budget) -> tuple[Words, Floats]:
+        shape, point, before = self._shape, self._active.point, 0.0
+        finish = partial(passes.best_entries, nonnegative=self._family.nonnegative)
+        for _ in range(_MOST_SWEEPS):
+            for mode in np.argsort(shape, kind="stable")[::-1].tolist():
+                first, size = sum(shape[:mode]), 4 * LANES * shape[mode]
+                ((words, values),) = point.add_up(passes.fields, finish, [mode], bits, size=size)
+                bits = np.concatenate([bits[:first], words, bits[first + shape[mode] :]])
+            if values.sum() <= before * (1 + _SETTLED) or budget.exhausted:
+                break
+            before = values.sum()
+        return bits, values

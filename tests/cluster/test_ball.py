@@ -1,28 +1,34 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 
+from gaugeopt.ball.options import Options
+from gaugeopt.ball.run import Run
 from gaugeopt.cluster import atom_passes
-from gaugeopt.cluster.ball import best_weights
+from gaugeopt.cluster.ball import fit_in_ball
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.packing import to_lanes
 from gaugeopt.tensors.passes.rows import Rows
+from gaugeopt.tensors.passes.shards import InMemory
+from tests.brute_force import optimal_loss
 
 
-@pytest.mark.parametrize("radius", [0.1, 1.0, 100.0])
-def test_weights_are_the_best_in_the_ball_also_for_dependent_atoms(radius):
-    random = np.random.default_rng(0)
-    columns, values = random.choice([-1.0, 1.0], (6, 9)), random.normal(size=6)
-
-    def loss(weights):
-        return np.sum((columns @ weights - values) ** 2)
-
-    weights = best_weights(columns.T @ columns, columns.T @ values, radius)
-    inside = {"type": "ineq", "fun": lambda w: radius - w.sum()}
-    best = minimize(loss, np.zeros(9), bounds=[(0, None)] * 9, constraints=inside, tol=1e-12)
-    assert weights.min() >= 0
-    assert weights.sum() <= radius * (1 + 1e-12)
-    assert loss(weights) == pytest.approx(best.fun, abs=1e-7)
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("radius", [0.0, 100.0, 1500.0, 1e5])
+def test_passes_reach_the_optimum_over_all_atoms(radius, nonnegative):
+    random, shape = np.random.default_rng(0), (3, 3, 4)
+    indices, values = np.argwhere(random.random(shape) < 0.8), random.normal(0, 1000, 36)
+    values = values[: len(indices)]
+    shards = InMemory(Rows.once_each(shape, indices.astype(np.int32), values), 1)
+    run = Run(Options(nonnegative=nonnegative), Budget())
+    result = fit_in_ball(shards, shape, radius, run)
+    best = optimal_loss(indices, values, shape, radius, AtomFamily(nonnegative))
+    assert result.loss == pytest.approx(best, abs=1e-5 * np.mean(values**2))
+    assert result.loss == pytest.approx(
+        np.mean((result.model.predict(indices) - values) ** 2), abs=1e-6
+    )
+    assert result.lower_bound <= best + 1e-6
+    assert result.model.weights.sum() <= radius * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("family", [AtomFamily(), AtomFamily(nonnegative=True)], ids=str)
