@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
-from gaugeopt.ball.result import Progress, Result
+from gaugeopt.ball.result import Progress, Result, Status
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
@@ -61,6 +61,11 @@ class Run:
             self.on_checkpoint(best_so_far())
             taken = self.budget.elapsed - start
             self._quiet_until = start + max(taken, _CHECKPOINT_PAUSE * (taken - _QUICK_CHECKPOINT))
+
+    def status(self, cut_short: bool, otherwise: Status = Status.EARLY_STOPPED) -> Status:
+        if self.budget.interrupted:
+            return Status.INTERRUPTED
+        return Status.TIME_LIMIT if cut_short else otherwise
 
     def warn_unless_useful(self, result: Result) -> None:
         held = result.validation

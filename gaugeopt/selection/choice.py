@@ -25,10 +25,8 @@ _PROMISING = 1.3
 # They get a real search if that error is above this share of the mean's on few cells, and under
 # half of the tensor's, since that is how thinly sampled sign-structured data looks.
 _UNEXPLAINED, _FEW_CELLS, _THIN = 0.6, 50_000, 0.5
-# A richer model must win by this many standard errors, and by this share of the error.
-_CLEAR_GAIN, _LEAST_GAIN = 1.0, 0.001
-# A standard error from a handful of cells is itself in doubt, which this allows for.
-_FEW_CELLS_MARGIN = 3.0
+# A richer model must win by a standard error, and by this share of the error.
+_LEAST_GAIN = 0.001
 
 
 def choose(context: Context) -> Result:
@@ -186,7 +184,7 @@ class _Choice:
             for p in (self.best.predictions, predictions)
         )
         gains = holdout.held.counts[holdout.tuning] * (rival - own)
-        margin = (_CLEAR_GAIN + _FEW_CELLS_MARGIN / len(gains)) * np.sqrt(gains @ gains)
+        margin = np.sqrt(gains @ gains)
         return bool(own.sum() < (1 - _LEAST_GAIN) * rival.sum() and gains.sum() > margin)
 
     def _take(self, candidate: Candidate) -> None:

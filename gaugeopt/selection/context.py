@@ -144,9 +144,7 @@ class Context:
         self._cut_short |= part.exhausted
 
     def status(self, otherwise: Status) -> Status:
-        if self.run.budget.interrupted:
-            return Status.INTERRUPTED
-        return Status.TIME_LIMIT if self._cut_short else otherwise
+        return self.run.status(self._cut_short, otherwise)
 
 
 def named_family(shape: tuple[int, ...], options: Options) -> AtomFamily:

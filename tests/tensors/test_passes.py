@@ -64,13 +64,14 @@ def test_summaries_agree_with_numpy_far_from_zero():
     assert (extent.count, extent.least, extent.most) == (5000, rows.values.min(), rows.values.max())
     model = CPTensor.constant(1e6, SHAPE)
     moments = summaries.slice_moments(shards, SHAPE, draw, extent.size)[2]
-    errors = summaries.errors_by_slice(shards, model, draw, 2, np.array([1.0, 2.0, 4.0]))[2]
+    misses = summaries.absolute_errors(shards, model, 2, np.array([1.0, 2.0, 4.0]))
+    errors = summaries.slice_moments(misses, SHAPE, draw, 1.0)[2][1]
     (extremes,) = summaries.extreme_rows(shards, 2)
     for k in range(3):
         own = rows.indices[:, 2] == k
         values = rows.values[own & kept]
         np.testing.assert_allclose(moments[:, k], [len(values), values.mean(), values.std()])
-        assert errors[k] == pytest.approx(np.abs(values - 1e6).sum() / 2**k)
+        assert errors[k] == pytest.approx(np.abs(values - 1e6).mean() / 2**k)
         ends = sorted(extremes.values[extremes.indices[:, 2] == k])
         assert ends == [rows.values[own].min(), rows.values[own].max()]
     loss = np.mean((rows.values - 1e6) ** 2)

@@ -29,7 +29,7 @@ from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations, subset
 from gaugeopt.tensors.passes.rows import Rows
 from gaugeopt.tensors.passes.shards import InMemory
-from gaugeopt.tensors.passes.summaries import errors_by_slice, mean_square_error
+from gaugeopt.tensors.passes.summaries import absolute_errors, mean_square_error, slice_moments
 from gaugeopt.tensors.slices import SliceMap
 
 MANY_CELLS = 100_000
@@ -72,13 +72,13 @@ def fit_surveyed(survey: Survey, run: Run) -> Result:
         atoms = pursue(noisy=True) or atoms
     if atoms and tuning.loss(atoms.model.predict(tuning.indices)) < _tuning_error(survey):
         if atoms.status is not Status.OPTIMAL:
-            atoms = replace(atoms, status=_status(run, cut_short))
+            atoms = replace(atoms, status=run.status(cut_short))
         return _result_of_atoms(survey, atoms, estimate.yardsticks(), run)
 
     validation = _validation(survey, run, thorough=not cut_short)
     refit = run.budget.part(_REFIT_SHARE)
     estimate.finish(refit)
-    return _result_of_center(survey, validation, _status(run, cut_short or refit.exhausted))
+    return _result_of_center(survey, validation, run.status(cut_short or refit.exhausted))
 
 
 def _watch(survey: Survey, run: Run, error: float, stage: str) -> None:
@@ -153,16 +153,12 @@ def _measured(
 def _classes_of_error(survey: Survey, model: CPTensor) -> list[tuple[int, Ints]]:
     """Training errors are too small, so they only rank the slices. Tuning cells set the sizes."""
     units, classes = survey.units, []
-    by_mode = errors_by_slice(survey.shards, model, survey.draw, units.mode, units.scales)
-    for totals, counts in zip(by_mode, survey.counts, strict=True):
+    errors = absolute_errors(survey.shards, model, units.mode, units.scales)
+    for counts, means, _ in slice_moments(errors, model.shape, survey.draw, 1.0):
+        totals = counts * means
         usual = totals.sum() / counts.sum() or 1.0
         doublings = np.log2((totals / usual + _PRIOR_CELLS) / (counts + _PRIOR_CELLS))
         steps = np.rint(_CLASSES_A_DOUBLING * doublings).astype(np.int64)
         classes.append(steps - steps.min())
+    errors.release()
     return list(enumerate(classes))
-
-
-def _status(run: Run, cut_short: bool) -> Status:
-    if run.budget.interrupted:
-        return Status.INTERRUPTED
-    return Status.TIME_LIMIT if cut_short else Status.EARLY_STOPPED

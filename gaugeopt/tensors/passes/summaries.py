@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -64,16 +64,9 @@ def mean_square_error(shards: Shards, tensor: CPTensor, extent: Extent) -> float
     ) / extent.count
 
 
-def errors_by_slice(
-    shards: Shards, tensor: CPTensor, draw: Draw, mode: int | None, scales: Floats
-) -> list[Floats]:
-    """For each mode, each slice's total of absolute errors over its rows in lot 0.
-
-    Errors are divided by ``scales``, of which there is one for each slice of ``mode``, or one.
-    """
-    arguments = (draw, mode, scales, tensor.weights, *tensor.factors)
-    (totals,) = shards.add_up(_errors, _unchanged, [None], *arguments, size=8 * sum(tensor.shape))
-    return np.split(totals, np.cumsum(tensor.shape)[:-1])
+def absolute_errors(shards: Shards, tensor: CPTensor, mode: int | None, scales: Floats) -> Shards:
+    """The rows with their errors for values, each over the scale of its slice of any ``mode``."""
+    return shards.derive(_errors, mode, scales, tensor.weights, *tensor.factors)
 
 
 def _extent(rows: Rows, _threads: int) -> tuple[int, int, float, float, float, float]:
@@ -146,24 +139,13 @@ def _misfit(rows: Rows, threads: int, weights: Floats, *factors: Floats) -> floa
 
 
 def _errors(
-    rows: Rows,
-    threads: int,
-    _part: None,
-    draw: Draw,
-    mode: int | None,
-    scales: Floats,
-    weights: Floats,
-    *factors: Floats,
-) -> Floats:
-    residuals, lots = _residuals(rows, threads, weights, factors), draw.lots(rows, threads)
-    totals = np.zeros(sum(rows.shape))
-    for part in chunks(len(lots)):
-        indices = rows.indices[part]
-        errors = np.abs(residuals[part]) / scales[0 if mode is None else indices[:, mode]]
-        errors *= lots[part] == 0
-        for offset, slices in zip(rows.offsets, indices.T, strict=False):
-            np.add.at(totals, offset + slices, errors)
-    return totals
+    rows: Rows, threads: int, mode: int | None, scales: Floats, weights: Floats, *factors: Floats
+) -> Rows:
+    errors = _residuals(rows, threads, weights, factors)
+    for part in chunks(len(errors)):
+        slices = 0 if mode is None else rows.indices[part, mode]
+        errors[part] = np.abs(errors[part]) / scales[slices]
+    return replace(rows, values=errors)
 
 
 def _unchanged(total: Any, *_: Any) -> Any:
