@@ -1,17 +1,12 @@
 """The branch backend: branch and bound on the cells, compiled and shared among cores."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from gaugeopt.backends import Backend, BackendError, Problem, Solver, hookimpl
 from gaugeopt.backends.registry import find_backend
-
-if TYPE_CHECKING:
-    from gaugeopt.backends.types import AtomFamily
+from gaugeopt.backends.types import AtomFamily
 
 _GIVE_UP = "give_up"
 

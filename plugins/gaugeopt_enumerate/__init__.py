@@ -1,14 +1,9 @@
 """The enumerate backend: try every factor of all modes but one, whose best follows from them."""
 
-from __future__ import annotations
-
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from gaugeopt.backends import Backend, Problem, Solver, hookimpl
-
-if TYPE_CHECKING:
-    from gaugeopt.backends.types import AtomFamily
+from gaugeopt.backends.types import AtomFamily
 
 
 class EnumerateBackend(Backend):
