@@ -1,6 +1,7 @@
 """The contract between gaugeopt and its solver plugins. See docs/writing-a-backend.md.
 
-These names and ``gaugeopt.backends.conformance`` are all that a plugin needs, and they are stable.
+These names are all that most plugins need. They are stable, as are those that the page lists for
+the submodules.
 """
 
 from gaugeopt.backends.contract import (

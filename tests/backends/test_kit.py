@@ -46,6 +46,17 @@ def test_catches_a_gap_left_open():
         kit(loosen).test_closes_the_gap_between_near_ties()
 
 
+@pytest.mark.parametrize(
+    ("point", "message"),
+    [((0.0, 0.0, 1.0), "false bound in the trace"), ((0.0, 1e9, 1e9), "over the bound")],
+)
+def test_catches_a_false_trace(point, message):
+    with pytest.raises(AssertionError, match=message):
+        kit(
+            lambda solve, **arguments: replace(solve(**arguments), trace=[point])
+        ).test_warm_starts()
+
+
 def test_catches_an_objective_that_is_never_replaced():
     first = {}
 

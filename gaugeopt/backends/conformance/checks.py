@@ -149,10 +149,11 @@ class Conformance:
     def test_prints_nothing(self, capfd: pytest.CaptureFixture[str]) -> None:
         """Standard output carries the user's JSON."""
         registry.require_usable(self._backend, {})
-        trial = Trial(self._backend, *_SMALL)
-        objective = trial.objective()
-        trial.prove(objective, trial.best_known(-objective))
-        trial.solve(objective, time_limit=0.0)
+        for keeps_log in (False, True):
+            trial = Trial(self._backend, *_SMALL, keeps_log=keeps_log)
+            objective = trial.objective()
+            trial.prove(objective, trial.best_known(-objective))
+            trial.solve(objective, time_limit=0.0)
         if os.name == "posix":
             ctypes.CDLL(None).fflush(None)  # what native code has buffered
         printed = capfd.readouterr().out

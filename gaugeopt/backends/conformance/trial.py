@@ -24,6 +24,7 @@ from gaugeopt.tensors.cells import Cells
 
 PATIENCE_SECONDS = 20.0  # for what should take an instant, on a machine that may be busy
 TIGHT = 1e-7  # of ‖objective‖₁: what a fit needs of a full solve to end optimal at tol=1e-6
+_OVERRATING = 1e-4  # of ‖objective‖₁: a solver values its solutions within its tolerances
 _MAX_BRUTE_FORCE_BITS = 16
 _SEARCH_STARTS = 20
 
@@ -47,6 +48,7 @@ class Trial:
         formulation: str = "shared",
         threads: int = 1,
         seed: int = 0,
+        keeps_log: bool = False,
     ) -> None:
         self.random = np.random.default_rng([count, *shape])
         flat = np.sort(self.random.choice(math.prod(shape), count, replace=False))
@@ -56,7 +58,9 @@ class Trial:
         products = None
         if backend.uses_mip:
             products = plan_products(self.cells, self.family, formulation, backend.max_size())
-        problem = Problem(cells=self.cells, family=self.family, threads=threads, seed=seed)
+        problem = Problem(
+            cells=self.cells, family=self.family, threads=threads, seed=seed, keeps_log=keeps_log
+        )
         self.adapter = SolverAdapter(backend, problem, products)
 
     def objective(self) -> Floats:
@@ -86,10 +90,15 @@ class Trial:
         asked = "stop()" if stop_after is not None else ", ".join(stops) or "a small problem"
         require(ended, f"the solve did not end within {PATIENCE_SECONDS:g} s, given {asked}")
         response = thread.result()
-        known = max(self.value(objective, a) for a in (self.best_known(objective), response.atom))
+        atoms = self.best_known(objective), response.atom, *response.others
+        known = max(self.value(objective, atom) for atom in atoms)
         require(
             response.bound >= known, f"false bound: {response.bound}, but an atom is worth {known}"
         )
+        most = response.bound + _OVERRATING * np.abs(objective).sum()
+        for _, value, bound in response.trace:
+            require(bound >= known, f"false bound in the trace: {bound}, under {known}")
+            require(value <= most, f"the trace has a value of {value}, over the bound")
         return response
 
     def prove(self, objective: Floats, warm_start: Atoms | None = None) -> Response:
