@@ -24,6 +24,9 @@ class CpSatBackend(Backend):
     def doubtful_options(self, options: Mapping[str, object]) -> list[str]:
         return SAFE.doubtful(options)
 
+    def prints_with(self, options: Mapping[str, object]) -> bool:
+        return "log_" in str(options.get("subsolver_params", ""))  # each has a logger of its own
+
     def load(self, problem: Problem) -> Solver:
         from gaugeopt_cpsat.solver import CpSatSolver
 

@@ -11,7 +11,8 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from io import TextIOWrapper
+from typing import Any, cast
 
 import numpy as np
 
@@ -57,6 +58,7 @@ def within(folder: str, work: Callable[[], Any]) -> Any:
     TempfileManager.tempdir = folder
     with open(os.path.join(folder, OUTPUT), "ab") as output:
         os.dup2(output.fileno(), 1)
+    cast(TextIOWrapper, sys.stdout).reconfigure(line_buffering=True)  # the child may be ended
     try:
         return work()
     finally:
