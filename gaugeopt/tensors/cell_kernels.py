@@ -1,4 +1,4 @@
-"""A single pass over cells, for work on all observations that NumPy would do in many.
+"""Single passes over cells, for work on all observations that NumPy would do in many.
 
 ``indices`` has shape (m, p). Tables have one entry a slice, mode ``k``'s from ``offsets[k]`` on.
 """
@@ -19,3 +19,10 @@ def tally(indices: Ints, offsets: Ints, values: Floats, unit: float, totals: Int
             position = np.uint64(offsets[mode] + indices[cell, mode])
             totals[position, 0] += 1
             totals[position, 1] += rounded
+
+
+@kernel
+def look_up(indices: Ints, mode: int, lookup: Ints, located: Ints) -> None:
+    """Fill one column of ``located`` with the ``lookup`` of that of ``indices``."""
+    for cell in range(indices.shape[0]):
+        located[cell, mode] = lookup[indices[cell, mode]]

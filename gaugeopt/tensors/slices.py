@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Bools, Floats, Ints
-from gaugeopt.tensors.cell_kernels import tally
+from gaugeopt.tensors.cell_kernels import look_up, tally
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations, rebuilt
@@ -74,9 +74,7 @@ class SliceMap:
         for mode, kept in enumerate(self.kept):
             column = indices[:, mode]
             if self.shape[mode] <= len(column):
-                lookup = self.lookup(mode).astype(dtype)
-                for part in chunks(len(column)):
-                    located[part, mode] = lookup.take(column[part])
+                look_up(indices, mode, self.lookup(mode), located)
             else:
                 order = np.argsort(kept)
                 slot = order[np.searchsorted(kept[order], column).clip(max=len(kept) - 1)]
