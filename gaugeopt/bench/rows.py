@@ -78,6 +78,7 @@ class Row:
     versions: str = ""
     mae: float | None = None
     scaled_error: float | None = None
+    average_precision: float | None = None
 
 
 COLUMNS = [field.name for field in (*fields(Key), *fields(Row)[1:])]

@@ -66,8 +66,8 @@ def real(
         typer.Option(
             metavar="NAME",
             show_default="all",
-            help="gaugeopt, paper, als, silrtc, tncp, tensorly, means, interpolation, knn, mice "
-            "or missforest. Repeatable.",
+            help="gaugeopt, paper, als, silrtc, tncp, tensorly, logistic, means, interpolation, "
+            "knn, mice or missforest. Repeatable.",
         ),
     ] = None,
     repetitions: Annotated[int, typer.Option(min=1, help="Seeds, each with its own split.")] = 1,
@@ -109,7 +109,10 @@ def real(
         for job in jobs_of(source, comparison, flags.split_names(ordered))
     ]
     if not jobs:
-        raise InputError("interpolation needs a mode of times: name one with --time")
+        raise InputError(
+            "no method suits this data: logistic needs values that are all 0 or 1, and "
+            "interpolation needs a mode of times, which --time names"
+        )
     if comparison.methods == (OURS,):
         common.warn_of_idle(context, "without a baseline", *common.FOR_BASELINES)
     if OURS not in comparison.methods:

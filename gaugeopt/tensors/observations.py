@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,8 @@ from gaugeopt.tensors.sorting import CHUNK, SortedCells, chunks, lexicographic_o
 
 # Squares of values, summed over many cells, must stay finite.
 MAX_MAGNITUDE = 1e140
+# The mean and the scatter of many repeats are off by at most this share.
+_ROUNDING = 1e-9
 
 
 class Observations:
@@ -30,7 +32,7 @@ class Observations:
 
     def __init__(self, indices: ArrayLike, values: ArrayLike, shape: Sequence[int]) -> None:
         self.shape = checked_shape(shape)
-        numbers = _checked_values(values)
+        numbers, self.span = _checked_values(values)
         cells = _checked_cells(indices, self.shape)
         if len(cells) != len(numbers):
             raise InputError(f"there are {len(cells)} rows of indices but {len(numbers)} values")
@@ -49,6 +51,11 @@ class Observations:
         return Cells(self.indices, self.shape)
 
     @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest value. Once rows are rebuilt, only their means are known."""
+        return float(self.values.min()), float(self.values.max())
+
+    @cached_property
     def least_loss(self) -> float:
         """The loss that no model gets below: that of each cell's own mean."""
         return float(self.scatter.sum()) / self.n
@@ -57,6 +64,16 @@ class Observations:
         """Mean squared error over all observations, given one prediction a distinct cell."""
         residual = self.values - predictions
         return float((self.counts * residual) @ residual) / self.n + self.least_loss
+
+
+def is_binary(observations: Observations) -> bool:
+    """Whether the values are zeros and ones, and some are each. Repeats may differ."""
+    means, counts = observations.values, observations.counts
+    if not 0 <= means.min() < means.max() <= 1:
+        return False
+    ones = (counts * means).round()
+    exact = partial(np.allclose, rtol=_ROUNDING, atol=0)
+    return exact(means, ones / counts) and exact(observations.scatter, ones * (1 - ones / counts))
 
 
 def subset(observations: Observations, rows: Ints | Bools) -> Observations:
@@ -139,7 +156,7 @@ def _checked_cells(indices: ArrayLike, shape: tuple[int, ...]) -> Ints:
     return cells.astype(np.int64) if cells.dtype.kind == "f" else cells
 
 
-def _checked_values(values: ArrayLike) -> Floats:
+def _checked_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
     try:
         if np.iscomplexobj(values):
             raise TypeError("these are complex")
@@ -152,7 +169,8 @@ def _checked_values(values: ArrayLike) -> Floats:
         raise InputError("there are no observations: at least one cell needs a value")
     if len(numbers) > MAX_OBSERVATIONS:
         raise InputError(f"{len(numbers):,} observations; the limit is {MAX_OBSERVATIONS:,}")
-    if not -MAX_MAGNITUDE <= numbers.min() <= numbers.max() <= MAX_MAGNITUDE:
+    least, most = float(numbers.min()), float(numbers.max())
+    if not -MAX_MAGNITUDE <= least <= most <= MAX_MAGNITUDE:
         wrong = np.flatnonzero(~(np.abs(numbers) <= MAX_MAGNITUDE))
         value = numbers[wrong[0]]
         cause = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}"
@@ -160,7 +178,7 @@ def _checked_values(values: ArrayLike) -> Floats:
             f"the value in row {wrong[0]} is {cause}; values must be finite and at most "
             f"{MAX_MAGNITUDE:g} in size"
         )
-    return numbers
+    return numbers, (least, most)
 
 
 def _once_each(cells: int) -> tuple[Ints, Floats]:

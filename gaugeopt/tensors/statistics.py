@@ -81,3 +81,13 @@ def rows_by_group(groups: Ints, count: int) -> list[Ints]:
     """For each of ``count`` groups, the rows of ``groups`` that name it, in order."""
     ends = np.cumsum(np.bincount(groups, minlength=count))[:-1]
     return np.split(np.argsort(groups, kind="stable"), ends)
+
+
+def average_precision(values: Floats, predictions: Floats, weights: Floats) -> float:
+    """For each one among 0/1 ``values``, the share of ones among all that are predicted as high.
+
+    This is the mean of those shares. A value may be the mean of repeats, which ``weights`` count.
+    """
+    ranks = np.unique(-predictions, return_inverse=True)[1]
+    ones, cells = np.bincount(ranks, weights * values), np.bincount(ranks, weights)
+    return float(ones @ (ones.cumsum() / cells.cumsum().clip(1e-300)) / ones.sum())

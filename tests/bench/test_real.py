@@ -112,17 +112,29 @@ def test_whole_steps_leave_a_table_imputer_only_the_means(bench):
     assert "name one with --time" in bench("real a.npy --whole-steps")[1].err
 
 
+def test_zeros_and_ones_get_average_precision_and_a_logistic_peer(bench):
+    random = np.random.default_rng(0)
+    odds = np.exp(3 * random.normal(size=(40, 2)) @ random.normal(size=(2, 30)) - 2)
+    np.save("a.npy", 1.0 * (random.random(odds.shape) < odds / (1 + odds)))
+    code, printed = bench("real a.npy --train 0.7 --method logistic,means --threads 1")
+    logistic, means = read_rows(Path("gaugeopt-bench/real.csv"))
+    assert code == 0
+    assert means.average_precision + 0.2 < logistic.average_precision < 1
+    assert logistic.rmse < 0.9 * means.rmse
+    assert f"{logistic.average_precision:.4g}" in printed.out
+
+
 def test_a_peer_that_runs_out_of_time_has_no_error(bench):
     np.savez("a.npz", **SPLIT)
     assert "time limit" in bench("real a.npz --method missforest --time-limit 1e-9")[1].out
     assert read_rows(Path("gaugeopt-bench/real.csv"))[0].rmse is None
 
 
-def test_rows_from_before_the_last_two_columns_are_resumed(bench):
+def test_rows_from_before_the_last_three_columns_are_resumed(bench):
     np.savez("a.npz", **SPLIT)
     bench("real a.npz --method means")
     path = Path("gaugeopt-bench/real.csv")
-    path.write_text("".join(f"{x.rsplit(',', 2)[0]}\n" for x in path.read_text().splitlines()))
+    path.write_text("".join(f"{x.rsplit(',', 3)[0]}\n" for x in path.read_text().splitlines()))
     code, printed = bench("real a.npz --method means")
     assert (code, "[1/" in printed.err) == (0, False)
 
@@ -140,6 +152,7 @@ def test_rows_from_before_the_last_two_columns_are_resumed(bench):
         ({}, "--variables 7", "no mode 7"),
         ({}, "--runs 3", "its own split"),
         ({}, "--method interpolation", "--time"),
+        ({}, "--method logistic", "all 0 or 1"),
         ({}, "absent.csv", "absent.csv"),
     ],
 )

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from gaugeopt.bench.baselines.als import RIDGE_ALS
 from gaugeopt.bench.baselines.baseline import Estimate, Setting, predict
+from gaugeopt.bench.baselines.logistic_cp import LOGISTIC_CP
 from gaugeopt.bench.baselines.masked_cp import MASKED_CP
 from gaugeopt.bench.baselines.silrtc import SILRTC
 from gaugeopt.bench.baselines.tncp import TNCP
@@ -25,6 +26,9 @@ from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations, subset
 
 BASELINES = {"als": RIDGE_ALS, "silrtc": SILRTC, "tncp": TNCP, "tensorly": MASKED_CP}
+FOR_BINARY = "logistic"
+"""The baseline that takes only 0/1 data."""
+_TUNED = BASELINES | {FOR_BINARY: LOGISTIC_CP}
 
 _RANKS = (2, 3, 5, 8, 12, 18, 27, 40)
 _PATIENCE = 2  # ranks in a row that do not help, before larger ones are given up
@@ -46,7 +50,7 @@ class Tuner:
 
     def __init__(self, key: Key, shape: tuple[int, ...], memory_limit: float) -> None:
         """Raises MemoryError if the method needs more than ``memory_limit`` gigabytes."""
-        self._key, self._baseline = key, BASELINES[key.method]
+        self._key, self._baseline = key, _TUNED[key.method]
         check_memory(shape, self._baseline.dense_copies, memory_limit)
         _warm_up(key.method)
         self._budget = Budget(key.time_limit)
@@ -149,4 +153,4 @@ def _warm_up(name: str) -> None:
     """Import and compile, once a process, before any clock starts."""
     observations = paper_instance((3, 3, 3), 30).observations
     for seconds in (0.0, 0.05):  # the first call's time may all go on imports
-        BASELINES[name].fit(observations, Setting(2, 0.1), Budget(seconds))
+        _TUNED[name].fit(observations, Setting(2, 0.1), Budget(seconds))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.ball.options import Options
 from gaugeopt.bench.baselines.baseline import predict
-from gaugeopt.bench.baselines.tuning import Tuner
+from gaugeopt.bench.baselines.tuning import FOR_BINARY, Tuner
 from gaugeopt.bench.measure import check_memory, timed
 from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES, Comparison, timed_fit
 from gaugeopt.bench.real.peers import PEERS, GappedArray, OutOfTime
@@ -20,11 +20,11 @@ from gaugeopt.io.dataset import find_name
 from gaugeopt.report.text import showable
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.dense import with_gaps
-from gaugeopt.tensors.observations import Observations, subset
-from gaugeopt.tensors.statistics import SliceSummary
+from gaugeopt.tensors.observations import Observations, is_binary, subset
+from gaugeopt.tensors.statistics import SliceSummary, average_precision
 
 LEVEL = 0.9
-METHODS = TITLES | {name: peer.title for name, peer in PEERS.items()}
+METHODS = TITLES | {FOR_BINARY: "logistic CP"} | {name: peer.title for name, peer in PEERS.items()}
 _PEER_COPIES = 6  # arrays of the whole shape that a peer holds at its peak
 
 
@@ -54,7 +54,7 @@ class RealJob:
 
     def _rival(self, train: Observations, cells: Ints) -> tuple[Row, Floats]:
         """Another method's predictions. Where units differ, it gets each variable standardised."""
-        if (mode := self.source.variables) is None:
+        if (mode := self.source.variables) is None or self.key.method == FOR_BINARY:
             return self._fitted(train, cells)
         means, spreads = _moments(train, mode)
         spreads[spreads == 0] = 1.0
@@ -88,6 +88,9 @@ class RealJob:
             rmse=math.sqrt(squared),
             mae=float(np.average(np.abs(misses), weights=test.counts)),
         )
+        if is_binary(self.source.dataset.observations) and is_binary(test):
+            precision = average_precision(test.values, predictions, test.counts)
+            row = replace(row, average_precision=precision)
         if (mode := self.source.variables) is None:
             return row
         spreads, variable = (
@@ -106,13 +109,15 @@ def jobs_of(source: RealData, comparison: Comparison, ordered: Sequence[str]) ->
     names = [mode.name for mode in source.dataset.modes]
     modes = tuple(sorted({find_name(mode, names, "mode") for mode in ordered}))
     task = showable(f"ordered {', '.join(names[mode] for mode in modes)}") if modes else ""
-    timeless = [name for name, peer in PEERS.items() if peer.needs_time and source.time is None]
+    unsuited = [name for name, peer in PEERS.items() if peer.needs_time and source.time is None]
+    if not is_binary(source.dataset.observations):
+        unsuited.append(FOR_BINARY)
     return [
         RealJob(replace(key, task=task), source, modes, comparison.memory_limit)
         if key.method == OURS
         else RealJob(key, source, (), comparison.memory_limit)
         for key in comparison.keys("real", source.name, METHODS)
-        if key.method not in timeless
+        if key.method not in unsuited
     ]
 
 

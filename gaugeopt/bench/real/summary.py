@@ -22,6 +22,7 @@ from gaugeopt.report.style import use_log_scale
 from gaugeopt.report.text import showable
 
 _SCALED, _RATIO, _TIME_RATIO = "scaled RMSE", "error ratio", "time ratio"
+_PRECISION = "average precision"
 
 
 def paragraphs(rows: Sequence[Row]) -> list[str]:
@@ -39,6 +40,8 @@ def paragraphs(rows: Sequence[Row]) -> list[str]:
     ]
     if _SCALED in header:
         notes.append("Scaled RMSE is each variable's RMSE over its standard deviation, averaged.")
+    if _PRECISION in header:
+        notes.append("Average precision is 1 if every one is ranked above every zero.")
     if _RATIO in header:
         notes.append(
             "The error ratio is a method's RMSE, scaled where units differ, over the least of "
@@ -81,6 +84,7 @@ def _line(group: list[Row], methods: Mapping[str, list[Row]]) -> dict[str, str]:
         "RMSE": digits("rmse"),
         "MAE": digits("mae"),
         _SCALED: digits("scaled_error"),
+        _PRECISION: digits("average_precision"),
         _RATIO: ratio(error, min((other for other in others if other is not None), default=None)),
         "seconds": median_seconds(group),
         _TIME_RATIO: ratio(median_of(group, "seconds"), our_seconds),

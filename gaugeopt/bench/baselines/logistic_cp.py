@@ -1,0 +1,51 @@
+"""A CP model of the log-odds of 0/1 data, with a ridge penalty, fitted by L-BFGS."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from gaugeopt.arrays import Floats
+from gaugeopt.bench.baselines.baseline import Baseline, Setting
+from gaugeopt.runtime.budget import Budget
+from gaugeopt.tensors.cp import CPTensor
+from gaugeopt.tensors.observations import Observations
+
+_MAX_ITERATIONS = 200  # more do not lower the held-out error
+_START_SIZE, _SUREST_START = 0.3, 1e-6
+
+
+def logistic_cp(observations: Observations, setting: Setting, budget: Budget) -> Floats:
+    """The probabilities. The log-odds of the mean are added to the model, and cost nothing."""
+    from tensorly.tenalg import unfolding_dot_khatri_rao
+
+    shape, cells = observations.shape, tuple(observations.indices.T)
+    values = observations.values.clip(0, 1)  # the warm-up brings others
+    offset = logit(np.clip(values.mean(), _SUREST_START, 1 - _SUREST_START))
+
+    def model(entries: Floats) -> CPTensor:
+        factors = np.split(entries.reshape(-1, setting.rank), observations.cells.offsets[1:-1])
+        return CPTensor(np.ones(setting.rank), tuple(factors))
+
+    def loss(entries: Floats) -> tuple[float, Floats]:
+        tensor, slopes = model(entries), np.zeros(shape)
+        scores = offset + tensor.to_dense()[cells]
+        slopes[cells] = observations.counts * (expit(scores) - values)
+        pair = tensor.weights, list(tensor.factors)
+        gradient = np.vstack([unfolding_dot_khatri_rao(slopes, pair, k) for k in range(len(shape))])
+        misfit = observations.counts @ (np.logaddexp(0, scores) - values * scores)
+        ridge = setting.penalty * entries
+        return misfit + ridge @ entries / 2, gradient.ravel() + ridge
+
+    def stop_in_time(_: Floats) -> None:
+        if budget.exhausted:
+            raise StopIteration
+
+    random = np.random.default_rng([setting.seed, setting.rank])
+    found = minimize(
+        loss, random.normal(0, _START_SIZE, sum(shape) * setting.rank), jac=True, method="L-BFGS-B",
+        callback=stop_in_time, options={"maxiter": _MAX_ITERATIONS},
+    )  # fmt: skip
+    return np.asarray(expit(offset + model(found.x).to_dense()))
+
+
+LOGISTIC_CP = Baseline(logistic_cp, penalties=(0.03, 0.1, 0.3, 1.0, 3.0, 10.0), dense_copies=6)
