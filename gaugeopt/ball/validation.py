@@ -24,6 +24,15 @@ class VariableErrors:
     mean_error: Floats
 
 
+@dataclass(frozen=True)
+class Precision:
+    """The average precision on 0/1 data: of the ``model``, of its ``center``, and by ``chance``."""
+
+    model: float
+    center: float
+    chance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Validation:
     """Mean squared errors on held-out observations, and what intervals are built from.
@@ -36,7 +45,8 @@ class Validation:
 
     ``variables`` has the errors of each variable, where units differ. ``blend`` lists what the
     centre is made of, with each part's share. ``empty_series_error`` is the error in series that
-    have no observation at all, where those are too few to count in ``error``.
+    have no observation at all, where those are too few to count in ``error``. ``precision`` says how
+    well the ones are ranked above the zeros, if there are no other values.
     """
 
     error: float
@@ -53,6 +63,7 @@ class Validation:
     variables: VariableErrors | None = None
     blend: tuple[tuple[str, float], ...] = ()
     empty_series_error: float | None = None
+    precision: Precision | None = None
 
     def __repr__(self) -> str:
         return (

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gaugeopt.errors import GaugeoptWarning, InputError
 from gaugeopt.limits import MAX_FACTOR_ENTRIES
 from gaugeopt.model.record import FitRecord
 from gaugeopt.tensors.cp import CPTensor
-from gaugeopt.tensors.dense import DenseTensor
+from gaugeopt.tensors.dense import DenseTensor, Tensor
 
 # The clipping is written into the factors of a tensor with up to this many cells.
 _MOST_CLIPPED_CELLS = 30_000_000
@@ -31,13 +32,15 @@ def predict(record: FitRecord, indices: Ints) -> Floats:
     if (steps := _nearest_steps(record)) is not None:
         indices = indices.copy()
         indices[:, record.time] = steps[indices[:, record.time]]
-    tensor, located = record.result.model.tensor, record.slices.locate(indices)
-    if isinstance(tensor, CPTensor):
-        values = record.slices.predict(tensor, indices)
-    else:
+    located = record.slices.locate(indices)
+
+    def values_of(tensor: Tensor) -> Floats:
+        if isinstance(tensor, CPTensor):
+            return record.slices.predict(tensor, indices)
         outside = (located == tensor.shape).any(axis=0)
-        values = _with_average_slices(tensor.values, outside)[tuple(located.T)]
-    values = _clipped(record, values, located)
+        return _with_average_slices(tensor.values, outside)[tuple(located.T)]
+
+    values = _clipped(record, record.result.model.evaluated(values_of), located)
     values[too_long] = math.nan
     return values
 
@@ -83,6 +86,8 @@ def unseen_places(record: FitRecord) -> Bools:
 def cp_tensor(record: FitRecord) -> CPTensor:
     """The model as factors, clipped like its predictions wherever an array can show that."""
     model, shape = record.result.model, record.slices.shape
+    if not model.loss.quadratic:
+        return _linked_cp_tensor(record)
     rank = (
         model.tensor.rank
         if isinstance(model.tensor, CPTensor)
@@ -107,6 +112,18 @@ def cp_tensor(record: FitRecord) -> CPTensor:
     return DenseTensor(clipped).to_cp()
 
 
+def _linked_cp_tensor(record: FitRecord) -> CPTensor:
+    """The factors of the predictions themselves, since those of the scores would mislead."""
+    shape = record.slices.shape
+    if sum(shape) * (math.prod(shape) // max(shape)) > MAX_FACTOR_ENTRIES:
+        raise InputError(
+            f"this model passes its atoms through the {record.result.model.loss.name} link, so its "
+            "predictions have no factors of low rank, and the tensor is too large to write them "
+            "out: use predict() for the cells you need, or fit again with loss='squared'"
+        )
+    return DenseTensor(_clipped_array(record, _unclipped(record))).to_cp()
+
+
 def _check_entries(shape: tuple[int, ...], rank: int) -> None:
     if sum(shape) * rank > MAX_FACTOR_ENTRIES:
         raise InputError(
@@ -123,7 +140,10 @@ def _plainly_within(tensor: CPTensor, limits: Limits) -> bool:
 
 
 def _unclipped(record: FitRecord) -> Floats:
-    tensor = record.result.model.tensor
+    return record.result.model.evaluated(partial(_in_full_shape, record))
+
+
+def _in_full_shape(record: FitRecord, tensor: Tensor) -> Floats:
     if isinstance(tensor, CPTensor):
         return _held_level(record, record.slices.expand(tensor)).to_dense()
     outside = np.less(tensor.shape, record.slices.shape)
@@ -173,7 +193,7 @@ def _marked(mask: Bools | None, located: Ints, shape: tuple[int, ...]) -> Bools:
 
 def _clipped(record: FitRecord, values: Floats, located: Ints) -> Floats:
     limits = record.result.limits
-    return _floored(record, values if limits is None else limits.clip(values, located))
+    return _in_span(record, values if limits is None else limits.clip(values, located))
 
 
 def _clipped_array(record: FitRecord, array: Floats) -> Floats:
@@ -181,8 +201,11 @@ def _clipped_array(record: FitRecord, array: Floats) -> Floats:
     if limits is not None and limits.mode is not None:
         low, high = limits.ends(record.slices.lookup(limits.mode))
         limits = replace(limits, low=low, high=high)
-    return _floored(record, array if limits is None else limits.clip_array(array))
+    return _in_span(record, array if limits is None else limits.clip_array(array))
 
 
-def _floored(record: FitRecord, values: Floats) -> Floats:
-    return np.maximum(values, 0.0, out=values) if record.options.nonnegative else values
+def _in_span(record: FitRecord, values: Floats) -> Floats:
+    """Keep to what the loss can predict, and above zero if that was asked for."""
+    low, high = record.result.model.loss.span
+    low = max(low, 0.0) if record.options.nonnegative else low
+    return values if (low, high) == (-math.inf, math.inf) else values.clip(low, high, out=values)
