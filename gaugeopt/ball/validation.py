@@ -45,8 +45,8 @@ class Validation:
 
     ``variables`` has the errors of each variable, where units differ. ``blend`` lists what the
     centre is made of, with each part's share. ``empty_series_error`` is the error in series that
-    have no observation at all, where those are too few to count in ``error``. ``precision`` says how
-    well the ones are ranked above the zeros, if there are no other values.
+    have no observation at all, where those are too few to count in ``error``. ``precision`` says
+    how well the ones are ranked above the zeros, if there are no other values.
     """
 
     error: float

@@ -83,7 +83,7 @@ def rows_by_group(groups: Ints, count: int) -> list[Ints]:
     return np.split(np.argsort(groups, kind="stable"), ends)
 
 
-def average_precision(values: Floats, predictions: Floats, weights: Floats) -> float:
+def average_precision(values: Floats, predictions: Floats, weights: Floats | Ints) -> float:
     """For each one among 0/1 ``values``, the share of ones among all that are predicted as high.
 
     This is the mean of those shares. A value may be the mean of repeats, which ``weights`` count.
