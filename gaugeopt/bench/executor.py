@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
+from gaugeopt.backends import LicenceLimitError
 from gaugeopt.bench.rows import Key, Outcome, Row, RowFile, describe_machine, describe_versions
 from gaugeopt.errors import GaugeoptError
 from gaugeopt.runtime.scheduler import connect
@@ -55,6 +56,8 @@ def _run(job: Job) -> Row:
 def row_of_error(key: Key, error: Exception) -> Row:
     if isinstance(error, MemoryError):
         return Row(key, Outcome.MEMORY_LIMIT, str(error) or "out of memory")
+    if isinstance(error, LicenceLimitError):
+        return Row(key, Outcome.REFUSED, str(error))
     if isinstance(error, ModuleNotFoundError):
         return Row(key, Outcome.UNAVAILABLE, f'{error}; pip install ".[bench]" in the checkout')
     reason = str(error) if isinstance(error, GaugeoptError) else f"{type(error).__name__}: {error}"

@@ -9,7 +9,9 @@ from typing import Any
 from gaugeopt.io.files.atomic import atomic_path
 from gaugeopt.report.style import COLOURS, styled_figure
 
-_MARKERS = "osD^vP"
+MARKERS = "osD^vPX<"
+# For the legend: the width of letters, and that of a key with its margins.
+_LETTERS_AN_INCH, _LETTERS_A_KEY = 13, 8
 
 
 def can_plot() -> bool:
@@ -17,15 +19,21 @@ def can_plot() -> bool:
 
 
 @contextmanager
-def plot_file(path: Path, columns: int = 1, height: float = 3.6) -> Iterator[list[Any]]:
-    """Axes side by side. They are saved on leaving, with the first one's legend below them."""
+def plot_file(
+    path: Path, columns: int = 1, height: float = 3.6, rows: int = 1
+) -> Iterator[list[Any]]:
+    """A grid of axes, row by row. It is saved on leaving, with one legend for all below it."""
     with styled_figure(width=3.4 + 3.0 * columns, height=height) as figure:
-        axes = list(figure.subplots(1, columns, squeeze=False)[0])
-        yield axes
-        handles, labels = axes[0].get_legend_handles_labels()
-        if handles:
-            across = min(len(labels), 2 + 2 * columns)
-            figure.legend(handles, labels, loc="outside lower center", ncols=across)
+        panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+        yield panels
+        keys: dict[str, Any] = {}
+        for axes in panels:
+            handles, labels = axes.get_legend_handles_labels()
+            keys |= dict(zip(labels, handles, strict=True))
+        if keys:
+            letters = _LETTERS_AN_INCH * figure.get_figwidth()
+            across = max(1, int(letters / (_LETTERS_A_KEY + max(map(len, keys)))))
+            figure.legend(keys.values(), keys, loc="outside lower center", ncols=across)
         with atomic_path(path) as temporary:
             figure.savefig(temporary, dpi=110, pil_kwargs={"optimize": True})
 
@@ -34,7 +42,7 @@ def line_style(position: int) -> dict[str, Any]:
     """The first line, which is ours where there is one, stands out."""
     return {
         "color": COLOURS[position % len(COLOURS)],
-        "marker": _MARKERS[position % len(_MARKERS)],
+        "marker": MARKERS[position % len(MARKERS)],
         "markersize": 5.5 if position == 0 else 4.5,
         "linewidth": 2.4 if position == 0 else 1.3,
         "zorder": 3 if position == 0 else 2,

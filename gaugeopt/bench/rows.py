@@ -25,10 +25,14 @@ _PACKAGES = (
 
 
 class Outcome(StrEnum):
-    """How a job ended. After the first two its row holds measurements; otherwise a reason."""
+    """How a job ended. After the first four its row holds measurements; otherwise a reason."""
 
     DONE = "done"
     TIME_LIMIT = "time_limit"
+    UNSOLVED = "unsolved"
+    """A solver ended in time, as at a node limit, and its value and bound leave the call open."""
+    REFUTED = "refuted"
+    """A solver's bound lies below the value of an atom."""
     MEMORY_LIMIT = "memory_limit"
     REFUSED = "refused"
     """Past a licence or size limit, or a kind of problem that the method does not take."""
@@ -54,6 +58,7 @@ class Key:
     seed: int
     time_limit: float
     threads: int
+    seed_shift: int = 0  # a solver's seed, less that of the instance
 
 
 @dataclass(frozen=True)
@@ -79,9 +84,13 @@ class Row:
     mae: float | None = None
     scaled_error: float | None = None
     average_precision: float | None = None
+    rows: int | None = None
+    columns: int | None = None
+    trace: str = ""
 
 
-COLUMNS = [field.name for field in (*fields(Key), *fields(Row)[1:])]
+# New columns go after those of earlier releases, even if they belong to the key.
+COLUMNS = [field.name for field in (*fields(Key)[:-1], *fields(Row)[1:], fields(Key)[-1])]
 
 
 class RowFile:
@@ -91,9 +100,7 @@ class RowFile:
         self.path = path
         found = read_rows(path) if path.exists() else []
         self.rows = {row.key: row for row in found if row.outcome not in _TRIED_AGAIN}
-        with atomic_path(path) as temporary:  # without the half line that a kill may have left
-            lines = [_line(COLUMNS), *(_line(_texts(row)) for row in self.rows.values())]
-            temporary.write_text("".join(lines), encoding="utf-8")
+        write_rows(path, self.rows.values())  # without the half line that a kill may have left
 
     def add(self, row: Row) -> None:
         self.rows[row.key] = row
@@ -103,14 +110,20 @@ class RowFile:
             os.fsync(file.fileno())
 
 
+def write_rows(path: Path, rows: Iterable[Row]) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text("".join(map(_line, [COLUMNS, *map(_texts, rows)])), encoding="utf-8")
+
+
 def read_rows(path: Path) -> list[Row]:
     try:
         lines = path.read_text(encoding="utf-8-sig", errors="replace").split("\n")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     header = lines[0].split(",")
-    # Columns are only ever added at the end, so a file from an earlier release holds the first few.
-    if lines != [""] and ("versions" not in header or header != COLUMNS[: len(header)]):
+    # A file from an earlier release lacks some of the columns after "versions".
+    first = COLUMNS[: COLUMNS.index("versions") + 1]
+    if lines != [""] and (header[: len(first)] != first or not set(header) <= set(COLUMNS)):
         raise InputError(f"{path} exists and does not hold benchmark rows; name another --output")
     rows = []
     for number, texts in enumerate(csv.reader(lines[1:-1]), start=2):

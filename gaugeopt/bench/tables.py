@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import TypeVar
@@ -29,6 +29,12 @@ def table(header: Sequence[str], body: Iterable[Sequence[str]], text_columns: in
     return "\n".join(
         f"| {' | '.join(pad(k, cell) for k, cell in enumerate(line))} |" for line in lines
     )
+
+
+def table_of(lines: Sequence[Mapping[str, str]], text_columns: int = 1) -> str:
+    """The keys make the header. A column that no line has a figure for is left out."""
+    header = [name for name in lines[0] if any(line[name] != NOTHING for line in lines)]
+    return table(header, [[line[name] for name in header] for line in lines], text_columns)
 
 
 def plain(text: str) -> str:

@@ -101,10 +101,12 @@ def _show(row: "Row", count: int, total: int) -> None:
     from gaugeopt.bench.tables import figure
 
     key = row.key
-    what = ", ".join(filter(None, [key.instance, key.task, f"seed {key.seed}", key.method]))
+    seed = f"seed {key.seed}" + f"+{key.seed_shift}" * bool(key.seed_shift)
+    what = ", ".join(filter(None, [key.instance, key.task, seed, key.method]))
     how = [row.outcome.replace("_", " ")]
     how.append(row.reason if row.seconds is None else f"{figure(row.seconds)} s")
-    how.append("" if row.error is None else f"error {figure(row.error)}")
+    measured = {"error": row.error, "value": row.value, "bound": row.bound}
+    how += [f"{name} {figure(number)}" for name, number in measured.items() if number is not None]
     say(f"[{count}/{total}] {what}: {', '.join(filter(None, how))}", aside=True)
 
 

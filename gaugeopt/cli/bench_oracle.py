@@ -2,16 +2,39 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gaugeopt.cli import bench_common as common
 from gaugeopt.cli import flags
+from gaugeopt.cli.flags import flag
+from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import say
+from gaugeopt.io.settings import ReadSettings
+
+if TYPE_CHECKING:
+    from gaugeopt.bench.oracle.jobs import OracleJob
+    from gaugeopt.bench.oracle.objectives import Objective
 
 # From where every backend has its proof at once, to where the paper's formulation has none.
 _DEFAULT_SIZES = ("5^3:80", "6^3:150", "8^3:240")
+# Sparse, and large enough for the MIP's bounds to beat a search through the signs.
+_DEFAULT_TORI = ("16x16",)
+
+# The groups of flags in --help.
+_WHO, _EXPORT = "Contestants", "Models for other solvers"
+_WHAT = "Instances: each is repeatable, and with none a default set runs"
+
+_FOR_SOLVING = (
+    *("backend", "solver_option", "solver_seeds", "solver_log"),
+    *("time_limit", "threads", "output", "scheduler"),
+)
+_MAXIMISED = (
+    "They maximise. For CBC, GLPK or PuLP add --minimize: in an MPS file, CBC 2.10 and PuLP miss "
+    "the sense and find a wrong optimum, and GLPK refuses it."
+)
+_MINIMISED = "They minimise the negated objective, so an optimum is minus the best atom's value."
 
 
 class ModelFormat(StrEnum):
@@ -19,63 +42,98 @@ class ModelFormat(StrEnum):
     LP = "lp"
 
 
+@reading_flags(without=["date_order", "add_missing_steps"])
 def oracle(
+    context: typer.Context,
+    *,
     backend: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Repeatable.", show_default="all usable ones"),
+        flag(
+            _WHO,
+            'A backend and any options of its own, as in "highs presolve=off". Repeatable.',
+            metavar="NAME",
+            show_default="all usable ones",
+        ),
     ] = None,
     formulation: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="shared or paper. Repeatable.", show_default="both"),
+        flag(_WHO, "shared or paper. Repeatable.", metavar="NAME", show_default="both"),
+    ] = None,
+    solver_option: Annotated[
+        list[str] | None, flag(_WHO, "For every backend. Repeatable.", metavar="KEY=VALUE")
     ] = None,
     size: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="SHAPE[:CELLS]",
-            help="A Gaussian objective on random cells, as in 6x7x8:150 or 10^3. Repeatable.",
-            show_default="5^3 to 8^3, and the calls of a small fit",
-        ),
+        flag(_WHAT, "Gaussian values on random cells, as in 6x7x8:150.", metavar="SHAPE[:CELLS]"),
     ] = None,
-    nonnegative: Annotated[
-        bool, typer.Option("--nonnegative", help="Use 0/1 atoms for the random objectives.")
-    ] = False,
+    torus: Annotated[
+        list[str] | None,
+        flag(_WHAT, "A spin glass as a sparse matrix, as in 12x12 or 6^3.", metavar="SIDES"),
+    ] = None,
+    objective: Annotated[
+        list[Path] | None, flag(_WHAT, "Your own tensor, as for norm --dual.", metavar="FILE")
+    ] = None,
     recording: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="Replay a file of complete --record-oracle. Repeatable."),
+        list[Path] | None, flag(_WHAT, "A file of complete --record-oracle.", metavar="FILE")
     ] = None,
     calls: Annotated[
         int, typer.Option(min=0, help="Replay this many calls, evenly spaced. 0 replays them all.")
     ] = 4,
-    seeds: Annotated[int, typer.Option(min=1, help="Repetitions of each instance.")] = 1,
+    nonnegative: Annotated[
+        bool, typer.Option("--nonnegative", help="Use 0/1 atoms. A recording brings its own.")
+    ] = False,
+    seeds: Annotated[int, typer.Option(min=1, help="Draws of each random instance.")] = 1,
     first_seed: common.FirstSeed = 0,
+    solver_seeds: Annotated[
+        int, typer.Option(min=1, help="Solve each call under this many seeds, and show the spread.")
+    ] = 1,
     time_limit: Annotated[float, common.time_limit_option("solve")] = 5.0,
     threads: Annotated[int, typer.Option(min=1, help="Cores for each solve.")] = 1,
-    solver_option: flags.SolverOption = None,
-    export: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="Write the instances for other solvers, and solve nothing."
-        ),
+    solver_log: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each solver's own log of each call.")
     ] = None,
-    export_format: Annotated[ModelFormat, typer.Option(help="For --export.")] = ModelFormat.MPS,
+    export: Annotated[
+        Path | None, flag(_EXPORT, "Write the models here, and solve nothing.", metavar="DIR")
+    ] = None,
+    export_format: Annotated[
+        ModelFormat, flag(_EXPORT, "Their format.", metavar="mps|lp")
+    ] = ModelFormat.MPS,
+    minimize: Annotated[
+        bool, flag(_EXPORT, "Negate the objective, for CBC, GLPK and PuLP.", "--minimize")
+    ] = False,
     output: common.Folder = common.DEFAULT_FOLDER,
     scheduler: common.Scheduler = None,
+    settings: ReadSettings,
 ) -> None:
     """Time the backends on the same oracle calls, and check their bounds against each other."""
     from gaugeopt.backends.registry import usable_backends
     from gaugeopt.bench.methods import chosen
+    from gaugeopt.bench.oracle.contestants import contestants
     from gaugeopt.bench.oracle.export import write_models
-    from gaugeopt.bench.oracle.jobs import contestants, jobs_of
+    from gaugeopt.bench.oracle.jobs import jobs_of
     from gaugeopt.bench.oracle.questions import gather
-    from gaugeopt.bench.oracle.summary import Results
-    from gaugeopt.bench.tables import write_page
+    from gaugeopt.separation.mip.products import FORMULATIONS
 
-    formulations = chosen(formulation or [], ("shared", "paper"), "formulation")
-    names, options = flags.split_names(backend), flags.solver_options(solver_option)
-    rivals = [] if export else contestants(names or usable_backends(), formulations, options)
-    by_default = not size and not recording
+    formulations = chosen(formulation or [], FORMULATIONS, "formulation")
+    options = flags.solver_options(solver_option)
+    rivals = [] if export else contestants(backend or usable_backends(), formulations, options)
+    by_default = not (size or torus or objective or recording)
+    if export:
+        common.warn_of_idle(context, "with --export", *_FOR_SOLVING)
+    else:
+        common.warn_of_idle(context, "without --export", "export_format", "minimize")
+    if not export and not any(rival.formulation in formulations for rival in rivals):
+        common.warn_of_idle(context, "on these backends", "formulation")
+    if not objective:
+        common.warn_of_idle(context, "without --objective", *vars(settings), "missing_value")
+    if not (recording or by_default):
+        common.warn_of_idle(context, "without --recording", "calls")
+    elif not (size or torus or objective or by_default):
+        common.warn_of_idle(context, "on a recording", "nonnegative")
     questions = gather(
         sizes=_DEFAULT_SIZES if by_default else size or (),
+        tori=_DEFAULT_TORI if by_default else torus or (),
+        objectives=[_read_objective(path, settings) for path in objective or ()],
         recordings=[None] if by_default else recording or (),
         seeds=range(first_seed, first_seed + seeds),
         most_calls=calls,
@@ -83,13 +141,45 @@ def oracle(
     )
     if export is not None:
         common.make_folder(export)
-        count = write_models(questions, formulations, export, export_format.value)
-        say(f"Wrote {count} models and index.csv to {export}.")
+        count = write_models(questions, formulations, export, export_format.value, minimize)
+        say(f"Wrote {count} model{'s' * (count > 1)} and index.csv to {export}.")
+        say(_MINIMISED if minimize else _MAXIMISED)
         return
-    jobs = jobs_of(questions, rivals, time_limit, threads)
-    results = Results(questions, common.run_with_progress(jobs, output / "oracle.csv", scheduler))
-    say(write_page(output / "oracle.md", *results.paragraphs()))
-    common.draw_if_possible(results.draw_profile, output / "oracle-profile.png")
-    say(f"Rows, tables and the performance profile are in {output}.", aside=True)
-    if results.faults():
+    if solver_log is not None:
+        common.make_folder(solver_log := solver_log.absolute())
+        if (output / "oracle.csv").exists():
+            say(f"Calls that have a row in {output} are not run again, so get no log.", aside=True)
+    jobs = jobs_of(questions, rivals, solver_seeds, time_limit, threads, solver_log)
+    common.run_with_progress(jobs, output / "oracle.csv", scheduler)
+    _report(jobs, output)
+
+
+def _read_objective(path: Path, settings: ReadSettings) -> "Objective":
+    from gaugeopt.bench.oracle.objectives import of_dataset
+    from gaugeopt.io.read import read_dataset
+    from gaugeopt.report.summary import describe_reading
+
+    dataset = read_dataset(path, settings)
+    warnings = [f"Warning: {message}" for message in dataset.warnings]
+    say("\n".join([*describe_reading(dataset), *warnings]), aside=True)
+    return of_dataset(f"{path.name} {dataset.value_name}" if settings.value else path.name, dataset)
+
+
+def _report(jobs: list["OracleJob"], folder: Path) -> None:
+    from gaugeopt.bench.oracle import summary
+    from gaugeopt.bench.oracle.pictures import Pictures
+    from gaugeopt.bench.oracle.verdicts import Jury
+    from gaugeopt.bench.rows import Outcome
+    from gaugeopt.bench.tables import write_page
+
+    jury = Jury((job.question for job in jobs), folder / "oracle.csv")
+    rows = [jury.rows[key] for key in dict.fromkeys(job.key for job in jobs)]
+    say(write_page(folder / "oracle.md", *summary.paragraphs(rows, jury)))
+    pictures = Pictures(rows, list(dict.fromkeys(job.contestant for job in jobs)), jury)
+    common.draw_if_possible(pictures.draw_profiles, folder / "oracle-profile.png")
+    (folder / "oracle-progress.png").unlink(missing_ok=True)  # that of another run would mislead
+    if pictures.has_progress:
+        common.draw_if_possible(pictures.draw_progress, folder / "oracle-progress.png")
+    say(f"Rows, tables and plots are in {folder}.", aside=True)
+    if any(row.outcome == Outcome.REFUTED for row in rows):
         raise typer.Exit(1)

@@ -1,3 +1,5 @@
+import shlex
+
 import pytest
 
 from gaugeopt.cli.main import main
@@ -10,7 +12,7 @@ def bench(tmp_path, monkeypatch, capsys):
 
     def run(arguments):
         with pytest.raises(SystemExit) as stop:
-            main(["bench", *arguments.split()])
+            main(["bench", *shlex.split(arguments)])
         return stop.value.code, capsys.readouterr()
 
     return run

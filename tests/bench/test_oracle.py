@@ -1,23 +1,30 @@
-import csv
 import math
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import highspy
 import numpy as np
 import pytest
 
-from gaugeopt.bench.oracle.questions import gather, parse_size
-from gaugeopt.bench.oracle.summary import performance_ratios, shifted_geometric_mean
-from gaugeopt.bench.rows import Key, Outcome, Row, read_rows
+import gaugeopt
+from gaugeopt.bench.oracle.contestants import contestants
+from gaugeopt.bench.oracle.objectives import parse_size, spin_glass
+from gaugeopt.bench.oracle.questions import gather
+from gaugeopt.bench.oracle.traces import trace_of, trace_text
+from gaugeopt.bench.rows import Outcome, read_rows
+from gaugeopt.bench.tables import figure
 from gaugeopt.cli.main import main
+from tests.bench.reading import lines_of
 from tests.brute_force import all_columns
 
 
 def optimum(call):
     return (all_columns(call.cells.indices, call.cells.shape) @ call.objective).max()
+
+
+def proofs():
+    return [row for row in read_rows(Path("gaugeopt-bench/oracle.csv")) if row.key.task == "proof"]
 
 
 def test_every_backend_reaches_the_cutoff_and_proves_the_true_optimum(bench):
@@ -67,6 +74,7 @@ def test_a_licence_limit_and_a_time_limit_are_rows(bench):
     assert highs.value < highs.bound < math.inf
     assert gurobi.outcome == Outcome.REFUSED
     assert "too large for the licence" in printed.out
+    assert [line["proofs"] for line in lines_of(printed.out)] == ["refused", "0/1"]
 
 
 _PLUGIN = """
@@ -100,41 +108,86 @@ def test_a_crash_is_a_row_and_a_false_bound_is_a_fault(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", "from gaugeopt.cli.main import main; main()", *arguments],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
         capture_output=True,
         encoding="utf-8",
     )
     rows = read_rows(tmp_path / "gaugeopt-bench/oracle.csv")
-    assert [row.outcome for row in rows] == ["crashed"] * 2 + ["done"] * 4
+    assert [row.outcome for row in rows] == ["crashed"] * 2 + ["refuted"] * 2 + ["done"] * 2
     assert "crashed: the process died (Killed" in done.stdout
-    assert done.stdout.count("FAULT: liar gave the bound") == done.stdout.count("FAULT") == 2
+    assert done.stdout.count("FAULT: liar on 4^3") == done.stdout.count("FAULT") == 2
     assert "but enumerate found an atom" in done.stdout
     assert done.returncode == 1
 
 
-@pytest.mark.parametrize("file_format", ["mps", "lp"])
-def test_exported_models_have_the_true_optimum(bench, file_format):
-    assert bench(f"oracle --size 3^3:20 --export models --export-format {file_format}")[0] == 0
-    best = optimum(gather(["3^3:20"], [], [0], 0)[0].call)
-    entries = list(csv.DictReader(Path("models/index.csv").read_text().splitlines()))
-    assert len(entries) == 2
-    for entry in entries:
-        solver = highspy.Highs()
-        solver.silent()
-        solver.readModel(f"models/{entry['file']}")
-        solver.run()
-        assert solver.getObjectiveValue() == pytest.approx(best)
-        assert float(entry["known_value"]) == pytest.approx(best)
+def test_contestants_share_a_table_and_only_a_bound_that_meets_its_value_is_a_proof(bench):
+    options = ["presolve=off", "mip_rel_gap=0.5", "solve_relaxation=true", "mip_max_nodes=1"]
+    entries = " ".join(f"--backend 'highs/paper {option}'" for option in options)
+    entries += " --backend pyomo:appsi_highs --formulation paper"
+    code, printed = bench(f"oracle --size 4^3 {entries} --time-limit 60 --solver-log logs")
+    assert code == 0
+    rows, lines = proofs(), lines_of(printed.out)
+    assert [row.outcome for row in rows] == ["done"] + ["unsolved"] * 4
+    assert [line["proofs"] for line in lines] == ["1/1"] + ["0/1"] * 4
+    assert [line["proof scaled"] for line in lines] == ["1"] + ["-"] * 4
+    assert [line["proof s"] for line in lines[1:]] == ["60"] * 4
+    assert all(row.bound > 1.001 * row.value for row in rows[1:])
+    assert "stopped at: limit" in rows[3].reason
+    assert (rows[0].nodes > 1, rows[4].nodes, lines[4]["proof nodes"]) == (True, None, "-")
+
+    (log,) = Path("logs/4-3-64-cells/highs-paper-presolve-off-seed-0-proof").iterdir()
+    assert f"has {rows[0].rows} rows; {rows[0].columns} cols" in log.read_text()
+    assert (lines[0]["rows"], lines[0]["columns"]) == (str(rows[0].rows), str(rows[0].columns))
+    _, values, bounds = trace_of(rows[0].trace)
+    assert values[0] < values[-1] == pytest.approx(bounds[-1])
+    assert bounds[0] > bounds[-1] == pytest.approx(rows[0].bound)
+    assert Path("gaugeopt-bench/oracle-progress.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_means_and_ratios_count_a_failure_against_the_method():
-    def row(method, seed, outcome, seconds):
-        return Row(Key("oracle", "i", "proof", method, seed, 9.9, 1), outcome, seconds=seconds)
+def test_a_users_tensor_is_solved_under_several_seeds(bench):
+    tensor = np.random.default_rng(0).normal(size=(4, 4, 3))
+    tensor[0, 0], tensor[1, 1] = np.nan, 0
+    np.savez("mine.npz", wanted=tensor, other=np.ones((2, 2)))
+    command = "oracle --objective mine.npz --value wanted --backend highs/shared --time-limit 60"
+    assert "spread s" not in lines_of(bench(command)[1].out)[0]
+    code, printed = bench(f"{command} --solver-seeds 3 --solver-log logs")
+    assert (code, "[1/" in printed.err) == (0, False)
+    assert [row.value for row in proofs()] == pytest.approx([gaugeopt.dual_norm(tensor).lower] * 3)
+    (line,), seconds = lines_of(printed.out), [row.seconds for row in proofs()]
+    assert line["proofs"] == "3/3"
+    assert line["spread s"] == f"{figure(min(seconds))} to {figure(max(seconds))}"
+    headings = [log.read_text().split("\n")[0] for log in sorted(Path("logs").glob("*/*proof/*"))]
+    assert [heading.split()[-1] for heading in headings] == ["1000", "2000"]
 
-    quick = [row("a", 0, Outcome.DONE, 0.9), row("a", 1, Outcome.CRASHED, None)]
-    slow = [row("b", 0, Outcome.DONE, 1.8), row("b", 1, Outcome.DONE, 5.0)]
-    assert shifted_geometric_mean(quick) == pytest.approx(math.sqrt(1 * 10) - 0.1)
-    assert performance_ratios(quick + slow) == {"a": [1, math.inf], "b": [2, 1]}
+
+def test_a_torus_has_the_ground_state_of_its_spin_glass(bench):
+    glass = spin_glass("4x4", 0)
+    sites = np.argwhere(np.ones((4, 4)))
+    black, white = (sites[sites.sum(axis=1) % 2 == colour] for colour in (0, 1))
+    steps = (black[glass.cells.indices[:, 0]] - white[glass.cells.indices[:, 1]]) % 4
+    assert len(steps) == 32
+    assert set(map(tuple, steps)) == {(0, 1), (0, 3), (1, 0), (3, 0)}
+    assert len(spin_glass("4x6x4", 0).cells) == 3 * 96
+    assert bench("oracle --torus 4x4 --backend highs/shared --time-limit 60")[0] == 0
+    columns = all_columns(glass.cells.indices, (8, 8))
+    assert proofs()[0].value == pytest.approx((columns @ glass.values).max())
+
+
+def test_entries_name_backends_with_a_formulation_and_options():
+    entries = ["highs, enumerate", "highs/paper", "gurobi/shared Seed=2 ServerPassword='a b=c'"]
+    found = contestants(entries, ["paper"], {})
+    names = ["highs/paper", "enumerate", "gurobi/shared Seed=2 ServerPassword=***"]
+    assert [contestant.name for contestant in found] == names
+    assert dict(found[2].options)["ServerPassword"] == "a b=c"
+    own, plain = contestants(["highs presolve=on", "highs"], ["paper"], {"presolve": "off"})
+    assert (own.options, plain.options) == ((("presolve", "on"),), (("presolve", "off"),))
+
+
+def test_a_long_trace_is_thinned_and_keeps_its_end():
+    points = trace_of(trace_text([(k, k, 5000 - k) for k in range(1001)]))
+    assert 100 < points.shape[1] <= 200
+    assert points[:, -1].tolist() == [1000, 1000, 4000]
+    assert trace_of("").size == trace_of("1:2 x").size == 0
 
 
 def test_sizes():
@@ -148,6 +201,14 @@ def test_sizes():
         ("--size 8", "as in 6x7x8:150"),
         ("--size 3^3:28", "1 to 27 cells"),
         ("--size 2^99", "2 to 32 modes"),
+        ("--torus 5x6", "even sides"),
+        ("--torus many", "as in 12x12"),
+        ("--objective absent.csv", "absent.csv"),
+        ("--backend 'highs presolve'", "any KEY=VALUE"),
+        ("--backend presolve=off", "any KEY=VALUE"),
+        ("--backend 'highs nonsense=1'", "bad solver option"),
+        ("--backend branch/paper", "has no formulation"),
+        ("--backend 'gurobi ServerPassword=a' --backend 'gurobi ServerPassword=b'", "in a secret"),
         ("--backend nothing", "Usable backends"),
         ("--formulation tight", "choose from shared, paper"),
         ("--backend highs --solver-option nonsense=1", "bad solver option"),

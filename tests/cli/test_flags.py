@@ -135,6 +135,8 @@ def test_every_command_reads_by_its_flags(cli, reading):
     cli(f"complete {written(reading)} --radius 0 --model m.npz")
     assert_array_equal(gaugeopt.load("m.npz").to_dense(keep_observed=True), np.nan_to_num(MATRIX))
     assert json.loads(cli(f"norm {reading} --dual --json"))["lower"] == np.nansum(MATRIX)
+    cli(f"bench oracle --objective {reading} --export models --formulation paper")
+    assert pd.read_csv("models/index.csv").known_value[0] == np.nansum(MATRIX)
     cli("bench real clean.npy --train 0.6 --method means")
     cli(f"bench real {reading} --train 0.6 --method means")
     clean, read = rows_of("real")
@@ -152,6 +154,10 @@ def test_predict_reads_by_its_flags(cli, reading):
 def test_a_shape_adds_empty_slices_which_predict_fills_when_asked(cli):
     (CELLS + 1).to_csv("in.tns", sep=" ", header=False, index=False)
     assert json.loads(cli("norm in.tns --shape 5,4 --dual --json"))["shape"] == [5, 4]
+    cli("bench oracle --objective in.tns --shape 5,4 --export models --formulation paper")
+    cli("bench oracle --objective in.tns --export narrow --formulation paper")
+    wide, narrow = (next(Path(name).glob("*.mps")).read_text() for name in ("models", "narrow"))
+    assert wide != narrow  # whose columns are numbered without the empty slice
     bench = "bench real in.tns --train 0.6 --method means --memory-limit 0.001"
     assert "the limit is 0.001 GB" in cli(f"{bench} --shape 500,400")
     assert "the limit is" not in cli(bench)

@@ -1,18 +1,22 @@
 """One oracle call put to one backend, in a child process."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby, product
+from pathlib import Path
 
 import numpy as np
 
 from gaugeopt.backends import Reason, registry
-from gaugeopt.backends.options import masked
 from gaugeopt.bench.instances import fingerprint
 from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
 from gaugeopt.bench.measure import timed
-from gaugeopt.bench.oracle.questions import Question
+from gaugeopt.bench.oracle.contestants import Contestant
+from gaugeopt.bench.oracle.questions import Question, file_name
+from gaugeopt.bench.oracle.traces import trace_text
+from gaugeopt.bench.oracle.verdicts import judged
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.errors import BackendError
 from gaugeopt.runtime.budget import Budget
@@ -24,47 +28,9 @@ from gaugeopt.tensors.cells import Cells
 _BUILD_SECONDS = 120.0  # enough for the largest model that gaugeopt will declare
 # A solve has hung if it takes this many seconds longer than 1.2 times its limit.
 GRACE_SECONDS = 10.0
-
-_OUTCOMES = {Reason.TIME_LIMIT: Outcome.TIME_LIMIT, Reason.LIMIT: Outcome.REFUSED}
-
-
-@dataclass(frozen=True)
-class Contestant:
-    """A backend with its settings. ``formulation`` is None for one that has no use for the MIP."""
-
-    backend: str
-    formulation: str | None
-    options: tuple[tuple[str, object], ...] = field(default=(), repr=False)  # may hold secrets
-
-    @property
-    def name(self) -> str:
-        name = "/".join(filter(None, [self.backend, self.formulation]))
-        options = masked(dict(self.options))
-        return " ".join([name, *(f"{key}={value}" for key, value in options.items())])
-
-    def oracle(self, cells: Cells, family: AtomFamily, threads: int, seed: int) -> ExactOracle:
-        return ExactOracle(
-            cells,
-            family,
-            backend=self.backend,
-            formulation=self.formulation or "shared",
-            solver_options=dict(self.options),
-            threads=threads,
-            seed=seed,
-        )
-
-
-def contestants(
-    backends: Iterable[str], formulations: Sequence[str], options: Mapping[str, object]
-) -> list[Contestant]:
-    """Each backend with each formulation. Raises BackendError for one that cannot be used."""
-    found = []
-    for name in dict.fromkeys(backends):
-        backend = registry.find_backend(name)
-        registry.require_usable(backend, options)
-        forms: Sequence[str | None] = formulations if backend.uses_mip else [None]
-        found += [Contestant(name, form, tuple(sorted(options.items()))) for form in forms]
-    return found
+# Between the solver's seeds for one instance, so that they are not those of the next instance.
+_SEED_STRIDE = 1000
+_WARM_UP_SECONDS = 1.0
 
 
 @dataclass
@@ -83,24 +49,26 @@ _kept = _KeptModel()
 class OracleJob:
     question: Question
     contestant: Contestant
+    seed_shift: int
     time_limit: float
     threads: int
+    logs: Path | None
 
     @property
     def key(self) -> Key:
-        asked, method = self.question, self.contestant.name
-        return Key(
-            "oracle", asked.instance, asked.task, method, asked.seed, self.time_limit, self.threads
-        )
+        asked, limits = self.question, (self.time_limit, self.threads)
+        what = asked.instance, asked.task, self.contestant.name, asked.seed
+        return Key("oracle", *what, *limits, self.seed_shift)
 
     def run(self) -> Row:
         build = (self._build, PREPARATION_SECONDS + _BUILD_SECONDS)
-        return run_isolated(self.key, [build, (self._solve, 1.2 * self.time_limit + GRACE_SECONDS)])
+        solve = (self._solve, 1.2 * self.time_limit + GRACE_SECONDS)
+        return judged(run_isolated(self.key, [build, solve]), self.question)
 
     def _build(self) -> Row | None:
         asked, call = self.question, self.question.call
         model = (fingerprint(call.cells.indices), call.cells.shape, call.family)
-        identity = (asked.instance, asked.seed, self.contestant, self.threads, model)
+        identity = (replace(self.key, task=""), self.contestant, model)
         if asked.replayed and identity == _kept.identity:
             _kept.build_seconds = None
             return None
@@ -119,15 +87,24 @@ class OracleJob:
         return None
 
     def _oracle(self) -> ExactOracle:
-        call = self.question.call
-        return self.contestant.oracle(call.cells, call.family, self.threads, self.question.seed)
+        """Its logs get a folder of their own, where a fit's calls are numbered in order."""
+        asked, seed = self.question, self.question.seed + self.seed_shift
+        run = file_name(
+            f"{self.contestant.name} seed {seed} {'' if asked.replayed else asked.goal}"
+        )
+        logs = self.logs and self.logs / file_name(asked.instance) / run
+        return _oracle(
+            self.contestant, asked.call.cells, asked.call.family, self.threads, seed, logs
+        )
 
     def _solve(self) -> Row:
+        """The row as the backend tells it, which is yet to be judged."""
         call, oracle, budget = self.question.call, _kept.oracle, Budget(self.time_limit)
         assert oracle is not None
         identity, _kept.identity = _kept.identity, None  # a solver that fails is not kept
+        built_before = oracle.build_seconds
         with budget.excusing_compilation(), single_threaded_blas():
-            found, seconds = timed(
+            found, without_compiling = timed(
                 lambda: oracle.maximize(
                     call.objective,
                     stop_at_value=call.stop_at_value,
@@ -135,33 +112,66 @@ class OracleJob:
                     budget=budget,
                 )
             )
-        _kept.identity = identity
+        _kept.identity, handing_over = identity, oracle.build_seconds - built_before
+        version = registry.find_backend(oracle.name).version_with(dict(self.contestant.options))
+        rows, columns = oracle.mip_size or (None, None)
         return Row(
             self.key,
-            _OUTCOMES.get(found.reason, Outcome.DONE),
-            reason=f"stopped at: {found.reason}",
-            setting=f"{oracle.name} {registry.find_backend(oracle.name).version()}",
-            seconds=seconds,
-            setup_seconds=_kept.build_seconds,
+            Outcome.TIME_LIMIT if found.reason == Reason.TIME_LIMIT else Outcome.DONE,
+            " ".join([f"stopped at: {found.reason}", *(f"({w})" for w in oracle.warnings)]),
+            setting=f"{oracle.name} {version}",
+            seconds=min(found.seconds, without_compiling),
+            setup_seconds=_kept.build_seconds and _kept.build_seconds + handing_over,
             value=found.value,
             bound=found.bound,
             nodes=found.nodes,
+            rows=rows,
+            columns=columns,
+            trace=trace_text(found.trace),
         )
 
 
 def jobs_of(
-    questions: Iterable[Question], rivals: Sequence[Contestant], time_limit: float, threads: int
+    questions: Iterable[Question],
+    rivals: Sequence[Contestant],
+    solver_seeds: int,
+    time_limit: float,
+    threads: int,
+    logs: Path | None = None,
 ) -> list[OracleJob]:
     """A contestant takes all calls of an instance in a row, so that it can keep its model."""
     return [
-        OracleJob(question, rival, time_limit, threads)
+        OracleJob(question, rival, _SEED_STRIDE * number, time_limit, threads, logs)
         for _, group in groupby(questions, lambda question: (question.instance, question.seed))
-        for rival, question in product(rivals, group)
+        for number, rival, question in product(range(solver_seeds), rivals, group)
     ]
+
+
+def _oracle(
+    contestant: Contestant,
+    cells: Cells,
+    family: AtomFamily,
+    threads: int,
+    seed: int = 0,
+    logs: Path | None = None,
+) -> ExactOracle:
+    return ExactOracle(
+        cells,
+        family,
+        backend=contestant.backend,
+        formulation=contestant.formulation or "shared",
+        solver_options=dict(contestant.options),
+        threads=threads,
+        seed=seed,
+        solver_log=logs,
+    )
 
 
 @cache
 def _warm_up(contestant: Contestant, nonnegative: bool, threads: int) -> None:
-    """Import Pyomo and the solver before any clock starts."""
+    """Pay for imports, processes and a solver's first start before any clock runs."""
     cells = Cells(np.argwhere(np.ones((3, 3, 3))), (3, 3, 3))
-    contestant.oracle(cells, AtomFamily(nonnegative), threads, 0).build(Budget())
+    oracle = _oracle(contestant, cells, AtomFamily(nonnegative), threads)
+    with suppress(BackendError):  # the call that counts will meet the same fault
+        oracle.build(Budget())
+        oracle.maximize(np.cos(np.arange(len(cells)) ** 2), budget=Budget(_WARM_UP_SECONDS))

@@ -1,28 +1,28 @@
-"""The oracle calls to put to the backends: random ones, and those of a fit."""
+"""The oracle calls to put to the backends: two for an objective, or those of a fit."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from gaugeopt.ball.options import Options
-from gaugeopt.bench.instances import fingerprint, paper_instance, shape_name
+from gaugeopt.bench.instances import fingerprint, paper_instance
 from gaugeopt.bench.methods import fit_or_stop, unlabelled
+from gaugeopt.bench.oracle.objectives import Objective, gaussian, spin_glass
 from gaugeopt.errors import InputError
-from gaugeopt.limits import MAX_MIP_ROWS, MAX_ORDER
 from gaugeopt.report.text import showable
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.recording import OracleCall, Recorder, read_recording
 from gaugeopt.separation.search.local import Effort, LocalSearch
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.observations import checked_shape
 
 CUTOFF, PROOF = "cutoff", "proof"
 CUTOFF_SHARE = 0.9  # of the best value that the local search finds
+_LONGEST_NAME = 100  # file systems take 255 bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +30,27 @@ class Question:
     """One oracle call. ``known`` is the value of the best atom that the local search finds.
 
     The ``goal`` is a cutoff if that atom is good enough, and a proof otherwise. The calls of a
-    ``replayed`` instance share one model, as they did in the fit.
+    ``replayed`` instance share one model, as they did in the fit. A ``drawn`` one has another
+    objective for each seed.
     """
 
     instance: str
     seed: int
     call: OracleCall
     known: float
-    replayed: bool
+    replayed: bool = False
+    drawn: bool = False
+
+    @property
+    def problem(self) -> tuple[str, int | None, int]:
+        """What is the same for all questions with this objective, whatever their stops."""
+        return self.instance, self.seed if self.drawn else None, self.call.number
+
+    @property
+    def stem(self) -> str:
+        """The problem, as a name for a file."""
+        which = f"call {self.call.number}" * self.replayed + f"seed {self.seed}" * self.drawn
+        return file_name(f"{self.instance} {which}")
 
     @property
     def goal(self) -> str:
@@ -48,53 +61,43 @@ class Question:
         return f"call {self.call.number} {self.goal}" if self.replayed else self.goal
 
 
+def file_name(text: str) -> str:
+    """Letters, digits and hyphens. A long name loses its middle, since its end tells it apart."""
+    name = re.sub(r"\W+", "-", re.sub(r"(?<=\d),(?=\d)", "", text)).strip("-")
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else name[:half] + name[-half:]
+
+
 def gather(
     sizes: Iterable[str],
     recordings: Iterable[Path | None],
     seeds: Sequence[int],
     most_calls: int,
     nonnegative: bool = False,
+    tori: Iterable[str] = (),
+    objectives: Iterable[Objective] = (),
 ) -> list[Question]:
-    """All questions of a run. A recording of None stands for a small fit that is made here.
-
-    A seed draws the random objectives, and is the solver's seed too.
-    """
-    questions = [q for size in sizes for seed in seeds for q in _random(size, seed, nonnegative)]
+    """All questions of a run. A recording of None stands for a small fit that is made here."""
+    questions = []
+    for draw, texts in ((gaussian, sizes), (spin_glass, tori)):
+        for text, seed in product(texts, seeds):
+            questions += _cutoff_and_proof(draw(text, seed), [seed], nonnegative, drawn=True)
+    for objective in objectives:
+        questions += _cutoff_and_proof(objective, seeds, nonnegative, drawn=False)
     for path in recordings:
         name, calls = _small_fit() if path is None else _recorded(path)
         questions += [q for seed in seeds for q in _replayed(name, calls, seed, most_calls)]
     return questions
 
 
-def parse_size(text: str) -> tuple[tuple[int, ...], int]:
-    """The shape and the number of cells in ``6x7x8:150`` or ``8^3:240``. The default is all."""
-    match = re.fullmatch(r"(?:(\d+)\^(\d+)|(\d+(?:[x×]\d+)+))(?::(\d+))?", text.strip().lower())
-    if match is None:
-        raise InputError(f"--size {text!r}: expected a shape and a count, as in 6x7x8:150 or 8^3")
-    length, order, lengths, count = match.groups()
-    if lengths:
-        shape = checked_shape([int(part) for part in re.split("[x×]", lengths)])
-    else:
-        shape = checked_shape([int(length)] * min(int(order), MAX_ORDER + 1))
-    most = min(math.prod(shape), MAX_MIP_ROWS)
-    cells = int(count) if count else math.prod(shape)
-    if not 1 <= cells <= most or math.prod(shape) >= 2**63:
-        raise InputError(f"--size {text!r}: give 1 to {most:,} cells, in a shape of under 2^63")
-    return shape, cells
-
-
-def _random(size: str, seed: int, nonnegative: bool) -> list[Question]:
-    """A Gaussian objective on random distinct cells: first to a cutoff, then to the optimum."""
-    shape, count = parse_size(size)
-    random = np.random.default_rng(seed)
-    flat = np.sort(random.choice(math.prod(shape), count, replace=False))
-    cells = Cells(np.column_stack(np.unravel_index(flat, shape)), shape)
-    objective = random.standard_normal(count)
-    proof = OracleCall(0, cells, AtomFamily(nonnegative), objective, math.inf, -math.inf)
+def _cutoff_and_proof(
+    objective: Objective, seeds: Sequence[int], nonnegative: bool, drawn: bool
+) -> list[Question]:
+    family, name = AtomFamily(nonnegative), "nonnegative " * nonnegative + objective.name
+    proof = OracleCall(0, objective.cells, family, objective.values, math.inf, -math.inf)
     known = _searched_value(proof)
-    name = f"{'nonnegative ' * nonnegative}{shape_name(shape)}, {count:,} cells"
-    cutoff = replace(proof, stop_at_value=CUTOFF_SHARE * known)
-    return [Question(name, seed, call, known, replayed=False) for call in (cutoff, proof)]
+    calls = replace(proof, stop_at_value=CUTOFF_SHARE * known), proof
+    return [Question(name, seed, call, known, drawn=drawn) for seed in seeds for call in calls]
 
 
 def _recorded(path: Path) -> tuple[str, list[OracleCall]]:

@@ -15,7 +15,7 @@ from gaugeopt.bench.tables import (
     grouped,
     median_of,
     median_seconds,
-    table,
+    table_of,
     why_empty,
 )
 from gaugeopt.report.style import use_log_scale
@@ -33,7 +33,8 @@ def paragraphs(rows: Sequence[Row]) -> list[str]:
         for methods in [grouped(instance, lambda row: row.key.method)]
         for group in methods.values()
     ]
-    header = [name for name in lines[0] if any(line[name] != NOTHING for line in lines)]
+    figures = table_of(lines, text_columns=2)
+    header = figures.partition("\n")[0]
     notes = [
         "Figures are medians on the test cells. Seconds include all tuning, which sees the "
         "training cells only. † marks a method that the time limit cut short."
@@ -49,8 +50,7 @@ def paragraphs(rows: Sequence[Row]) -> list[str]:
         )
     if _TIME_RATIO in header:
         notes.append("The time ratio is its seconds over gaugeopt's.")
-    body = [[line[name] for name in header] for line in lines]
-    return [table(header, body, text_columns=2), " ".join(notes)]
+    return [figures, " ".join(notes)]
 
 
 def _with_tuning(row: Row) -> Row:
