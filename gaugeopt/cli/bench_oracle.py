@@ -112,7 +112,7 @@ def oracle(
     from gaugeopt.bench.oracle.export import write_models
     from gaugeopt.bench.oracle.jobs import jobs_of
     from gaugeopt.bench.oracle.questions import gather
-    from gaugeopt.separation.mip.products import FORMULATIONS
+    from gaugeopt.separation.mip.formulations import FORMULATIONS
 
     formulations = chosen(formulation or [], FORMULATIONS, "formulation")
     options = flags.solver_options(solver_option)

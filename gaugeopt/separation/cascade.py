@@ -30,7 +30,7 @@ class Strategy:
 
 CORRECTIVE = Strategy(32, 64, Effort(sweeps=6, climbs=8), thorough=True, proves_every_no=False)
 PAPER = Strategy(1, 1024, Effort(), thorough=False, proves_every_no=True)
-BACKEND_ONLY = Strategy(1, 0, None, thorough=False, proves_every_no=True)
+BACKEND_ONLY = Strategy(32, 0, None, thorough=False, proves_every_no=True)
 
 
 class Cascade:
@@ -129,5 +129,8 @@ class Cascade:
             self._strategy = CORRECTIVE if alone else self._strategy
             return replace(self.separate(query, budget), retracts=True)
         if found.value > max(best.value, query.useful):
-            return Answer(found.atom[None], found.value, "backend", found.bound)
+            # The solutions that the solver met on its way lower the loss too, at no cost.
+            met, _ = self._judge(np.array([found.atom, *found.others]), "backend", query)
+            atoms = met.atoms if found.others and len(met.atoms) else found.atom[None]
+            return Answer(atoms, found.value, "backend", found.bound)
         return Answer(best.atoms, max(best.value, found.value), "backend", found.bound)

@@ -110,7 +110,10 @@ class CpSatSolver(Solver):
                 int(lower) if math.isfinite(lower) else cp_model.INT_MIN,
                 int(upper) if math.isfinite(upper) else cp_model.INT_MAX,
             )
-        first = np.lexsort((~mip.integer, -mip.priority))
+        # Only an atom's entries are branched on. The other columns follow from them or the costs.
+        first = np.lexsort((~mip.integer, -mip.priority))[
+            : (mip.integer | (mip.priority > 0)).sum()
+        ]
         model.add_decision_strategy(
             [self._x[column] for column in first], cp_model.CHOOSE_FIRST, cp_model.SELECT_MAX_VALUE
         )

@@ -24,7 +24,8 @@ _DEFAULTS: dict[str, object] = {
     "mip_pscost_minreliable": 2,
 }
 # Where a proof is in reach the search finds the optimum by itself, and ends sooner.
-_PROVABLE_ROWS = 6000
+# That is so in a small model, and in a sparse one, which has few rows for each whole column.
+_PROVABLE_ROWS, _SPARSE_ROWS = 4000, 100
 _NO_HEURISTICS: dict[str, object] = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -66,7 +67,8 @@ class HighsSolver(Solver):
         mip = problem.mip
         rows, columns = mip.matrix.shape
         self._columns = np.arange(columns, dtype=np.int32)
-        tuning = _NO_HEURISTICS if rows <= _PROVABLE_ROWS else {}
+        provable = rows <= max(_PROVABLE_ROWS, _SPARSE_ROWS * mip.integer.sum())
+        tuning = _NO_HEURISTICS if provable else {}
         self._highs = configured(
             {**tuning, "threads": problem.threads, "random_seed": problem.seed, **problem.options}
         )

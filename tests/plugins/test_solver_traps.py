@@ -11,8 +11,8 @@ from gaugeopt.backends import BackendError, Mip, Problem, Reason
 from gaugeopt.backends.registry import find_backend
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
+from gaugeopt.separation.mip.formulations import plan_products
 from gaugeopt.separation.mip.matrix_form import compile_mip
-from gaugeopt.separation.mip.products import plan_products
 from gaugeopt.separation.mip.solver_problem import Request, SolverAdapter
 from gaugeopt_cpsat import solver as cpsat
 from tests.exact_support import MIP_BACKENDS, SIGNED, optimum, random_problem
@@ -127,13 +127,13 @@ def test_the_same_seed_gives_the_same_atom(backend):
 
 def test_gurobis_size_limit_is_met_before_any_solve():
     limited = find_backend("gurobi").max_size() is not None
-    large = ExactOracle(random_problem((10, 10, 10), 630)[0], SIGNED, backend="gurobi")
+    large = ExactOracle(random_problem((10, 10, 10))[0], SIGNED, backend="gurobi")
     if limited:
         with pytest.raises(BackendError, match=r"licence allows 2,000.*auto, .*highs"):
             large.check()
     else:
         large.check()
-    cells, objective = random_problem((8, 8, 8), 430)  # fits without the parity rows
+    cells, objective = random_problem((10, 10, 10), 780)  # fits without the parity rows
     oracle = ExactOracle(cells, SIGNED, backend="gurobi")
     oracle.check()
     assert oracle.maximize(objective, stop_at_value=50).value >= 50

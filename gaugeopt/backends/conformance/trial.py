@@ -11,7 +11,7 @@ from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends.contract import Backend, Problem, Reason
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.reduction import unreduced
-from gaugeopt.separation.mip.products import plan_products
+from gaugeopt.separation.mip.formulations import plan_products
 from gaugeopt.separation.mip.solver_problem import (
     Request,
     Response,

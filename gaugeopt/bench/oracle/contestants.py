@@ -8,7 +8,7 @@ from gaugeopt.backends import registry
 from gaugeopt.backends.options import masked
 from gaugeopt.errors import InputError
 from gaugeopt.report.text import showable
-from gaugeopt.separation.mip.products import FORMULATIONS
+from gaugeopt.separation.mip.formulations import FORMULATIONS
 
 
 @dataclass(frozen=True)

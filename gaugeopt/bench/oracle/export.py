@@ -11,8 +11,8 @@ from gaugeopt.bench.oracle.questions import PROOF, Question
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import atomic_path
 from gaugeopt.limits import MAX_MIP_ROWS
+from gaugeopt.separation.mip.formulations import plan_products
 from gaugeopt.separation.mip.model import declare
-from gaugeopt.separation.mip.products import plan_products
 from gaugeopt.separation.recording import OracleCall
 
 # Not every reader knows the kinds of bound that also make a column whole. Markers do that instead.

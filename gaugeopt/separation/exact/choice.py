@@ -13,7 +13,8 @@ from functools import cached_property
 
 from gaugeopt.backends import Backend, BackendError, Problem, registry
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.exact.reduction import Reduction, reduce, unreduced
+from gaugeopt.separation.constraints.rows import AtomRows
+from gaugeopt.separation.exact.reduction import Reduction, reduce, unreduced, whole
 from gaugeopt.separation.exact.workload import HOPELESS_SECONDS, Workload
 
 _MAX_REDUCED_CELLS = 500_000  # reducing more would take a second, and leave too much to prove
@@ -25,8 +26,14 @@ _MAX_TRIAL_SECONDS = 3600.0  # where there is no time limit to take a share of
 class BackendChooser:
     """The workloads for one problem. Each is worked out when first needed."""
 
-    def __init__(self, backend: str | Backend, whole: Problem, formulation: str) -> None:
-        self._whole, self._formulation = whole, formulation
+    def __init__(
+        self,
+        backend: str | Backend,
+        problem: Problem,
+        formulation: str,
+        rows: AtomRows | None = None,
+    ) -> None:
+        self._whole, self._formulation, self._rows = problem, formulation, rows
         self._asked, self.automatic = backend, registry.is_auto(backend)
 
     @cached_property
@@ -45,14 +52,22 @@ class BackendChooser:
         workload = self._workload(able[0], {able[0].give_up_option: min(rival, HOPELESS_SECONDS)})
         return None if workload.too_large else workload
 
+    @cached_property
+    def long_shot(self) -> Workload | None:
+        """The MIP solver, where it may do far better than the sizes promise."""
+        workload = self._workloads[-1]
+        return workload if workload.is_long_shot else None
+
     def attempts(self, budget: Budget, tentative: bool) -> Iterator[tuple[Workload, Budget]]:
         """Whom to ask in turn, for as long as none has settled the question, and for how long."""
         trial, other = self.tentative, self._foreseeable
-        if trial and tentative:
-            yield trial, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
+        out_of_reach = self.cheapest is trial and other.seconds >= budget.remaining
+        if (tentative and (trial or self.long_shot)) or (out_of_reach and self.long_shot):
+            for workload in filter(None, (trial, self.long_shot)):
+                yield workload, budget.part(_TRIAL_SHARE, at_most=_MAX_TRIAL_SECONDS)
         elif not self.automatic or not trial:
             yield other, budget
-        elif self.cheapest is trial and other.seconds >= budget.remaining:
+        elif out_of_reach:
             yield trial, budget
         else:
             if self.cheapest is trial or other.seconds > _QUICK_SECONDS:
@@ -63,25 +78,33 @@ class BackendChooser:
     def _candidates(self) -> list[Backend]:
         if not self.automatic:
             return [registry.find_backend(self._asked)]
+        if self._rows:
+            return [automatic_mip_backend()]
         direct = [b for b in registry.installed_backends() if b.automatic and not b.uses_mip]
         return [*(b for b in direct if b.supports(self._whole.family)), automatic_mip_backend()]
 
     @cached_property
+    def _workloads(self) -> list[Workload]:
+        """Of the backend that was named, or else of those that never give up, the MIP one last."""
+        able = [b for b in self._candidates if not (self.automatic and b.give_up_option)]
+        return [self._workload(backend, {}) for backend in able]
+
+    @cached_property
     def _foreseeable(self) -> Workload:
-        """The backend that was named, or else the cheapest of those that never give up."""
-        if not self.automatic:
-            return self._workload(self._candidates[0], {})
-        workloads = [self._workload(b, {}) for b in self._candidates if not b.give_up_option]
         # Where all are hopeless a MIP solver is best, for it has a bound to show when stopped.
-        return min(workloads, key=lambda one: (one.seconds, not one.backend.uses_mip))
+        return min(reversed(self._workloads), key=lambda one: one.seconds)
 
     def _workload(self, backend: Backend, options: Mapping[str, object]) -> Workload:
         if backend.uses_mip or not self.automatic:  # "auto" keeps the user's for its MIP solver
             options = {**options, **self._whole.options}
-        as_published = backend.uses_mip and self._formulation == "paper"
-        reduction = self._unreduced if as_published else self._reduced
+        if self._rows:  # peeling and splitting take the entries to be free
+            reduction = whole(self._whole.cells, self._whole.family)
+        elif backend.uses_mip and self._formulation == "paper":
+            reduction = self._unreduced
+        else:
+            reduction = self._reduced
         problem = replace(self._whole, options=options)
-        return Workload(backend, problem, reduction, self._formulation)
+        return Workload(backend, problem, reduction, self._formulation, self._rows)
 
     @cached_property
     def _unreduced(self) -> Reduction:

@@ -16,10 +16,11 @@ from gaugeopt.backends.options import masked
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.workers import worker_slots
+from gaugeopt.separation.constraints.rows import AtomRows
 from gaugeopt.separation.exact.choice import BackendChooser, automatic_mip_backend, check_backend
 from gaugeopt.separation.exact.parts import PartStates, Tally, atom_value
 from gaugeopt.separation.exact.workload import Workload
-from gaugeopt.separation.mip.products import check_formulation
+from gaugeopt.separation.mip.formulations import check_formulation
 from gaugeopt.separation.mip.solver_log import LogFile, LogFolder
 from gaugeopt.separation.mip.solver_problem import Request, Response
 from gaugeopt.tensors.atoms import AtomFamily
@@ -50,6 +51,7 @@ class ExactOracle:
     """Maximises objectives over the atoms of ``family`` on ``cells``, through one backend.
 
     Making one is cheap. The model is built when first needed, and then kept.
+    With ``rows``, only the atoms that meet them count.
     With ``solver_log``, each solve of each part leaves its solver's log in that folder.
     """
 
@@ -58,6 +60,7 @@ class ExactOracle:
         cells: Cells,
         family: AtomFamily,
         *,
+        rows: AtomRows | None = None,
         backend: str | Backend = registry.AUTO,
         formulation: str = "shared",
         solver_options: Mapping[str, object] | None = None,
@@ -67,7 +70,7 @@ class ExactOracle:
     ) -> None:
         check_formulation(formulation)
         self.cells, self.family, self.formulation = cells, family, formulation
-        self.build_seconds = 0.0
+        self.rows, self.build_seconds = rows, 0.0
         self._whole = Problem(
             cells=cells,
             family=family,
@@ -77,7 +80,7 @@ class ExactOracle:
             keeps_log=solver_log is not None,
         )
         self._logs = None if solver_log is None else LogFolder(solver_log)
-        self._choice = BackendChooser(backend, self._whole, formulation)
+        self._choice = BackendChooser(backend, self._whole, formulation, rows)
         self._last_used: Workload | None = None
 
     @property
@@ -94,7 +97,7 @@ class ExactOracle:
     @property
     def can_try(self) -> bool:
         """Whether a ``tentative`` solve can be made, however hopeless the sizes look."""
-        return self._choice.tentative is not None
+        return bool(self._choice.tentative or self._choice.long_shot)
 
     @property
     def warnings(self) -> list[str]:
@@ -105,12 +108,13 @@ class ExactOracle:
                 f"Backend {self.name!r} gives no proof, since these solver options could "
                 f"change the problem or make a bound false: {', '.join(doubtful)}."
             )
-        if self._choice.automatic and self._whole.options and not workload.backend.uses_mip:
-            meant = automatic_mip_backend().name
+        unused = [*self._whole.options] if self._choice.automatic else []
+        unused += ["formulation"] * (self.formulation == "paper")
+        if unused and not workload.backend.uses_mip:
             messages.append(
-                f"Backend {self.name!r} was chosen, and so these solver options had no effect on "
-                f"its solves: {', '.join(self._whole.options)}. They are for backend {meant!r}; "
-                "name that backend to use them."
+                f"Backend {self.name!r} solves no MIP, and so these options had no effect on its "
+                f"solves: {', '.join(unused)}. To use them, name the backend "
+                f"{automatic_mip_backend().name!r}."
             )
         if self._logs is not None and self._logs.error:
             messages.append(f"Some solver logs are missing or cut short: {self._logs.error}.")
@@ -163,16 +167,20 @@ class ExactOracle:
         objective = np.asarray(objective, np.float64)
         if objective.shape != (len(self.cells),) or not np.isfinite(objective).all():
             raise InputError(f"the objective must be {len(self.cells)} finite numbers, one a cell")
-        if warm_start is None:
+        if warm_start is None and self.rows:
+            warm_start = self.rows.atoms_of(self.rows.example, self.family.low)
+        elif warm_start is None:
             warm_start = np.full(self.cells.atom_length, 1, np.int8)
-        elif not self.family.contains(warm_start, self.cells.shape):
+        elif not self.family.contains(warm_start, self.cells.shape) or (
+            self.rows and not self.rows.admits(warm_start)
+        ):
             raise InputError("the warm start is not an atom of the family")
         budget = budget or Budget()
         tally = Tally(self._clock)
         atom, value, bound, reason = warm_start, -math.inf, math.inf, Reason.LIMIT
         for workload, allowed in self._choice.attempts(budget, tentative):
             self._last_used = workload
-            parts = PartStates(workload.reduction, objective, atom, tally)
+            parts = PartStates(workload.reduction, objective, atom, tally, self.rows is not None)
             reason = self._solve(workload, parts, (stop_at_value, stop_at_bound), allowed)
             atom, bound = parts.atom(), min(bound, parts.bound())
             value = atom_value(self.cells, objective, atom)

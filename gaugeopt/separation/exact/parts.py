@@ -55,7 +55,11 @@ class PartState:
 class PartStates:
     """One backend's turn at one objective, from the atom ``start``."""
 
-    def __init__(self, reduction: Reduction, objective: Floats, start: Atoms, tally: Tally) -> None:
+    def __init__(
+        self, reduction: Reduction, objective: Floats, start: Atoms, tally: Tally, constrained: bool
+    ) -> None:
+        # An atom's negative is an atom, or else zero is, unless a user's rows forbid it.
+        self._least_optimum = -np.inf if constrained else 0.0
         self._reduction, self._objective, self.tally = reduction, objective, tally
         self._peeled = reduction.peeled_value(objective)
         self._padding = ROUNDING_PADDING * float(np.abs(objective).sum())
@@ -89,7 +93,7 @@ class PartStates:
             value = atom_value(state.part.cells, state.objective, answer.atom)
             if value > state.value:
                 state.atom, state.value = answer.atom, value
-        known = max(state.value, 0.0)  # an atom's negative is an atom, or else zero is
+        known = max(state.value, self._least_optimum)
         if answer.bound < known:
             raise BackendError(
                 f"backend {backend!r} gave a false bound: {answer.bound:.12g}, "

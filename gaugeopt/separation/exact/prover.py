@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.errors import BackendError
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.separation.constraints.search import ConstrainedSearch
+from gaugeopt.separation.exact.function import FunctionOracle
 from gaugeopt.separation.exact.oracle import ExactOracle, Maximum
 from gaugeopt.separation.exact.parts import atom_value
 from gaugeopt.separation.search.local import Effort, LocalSearch
@@ -25,7 +28,7 @@ _ROUNDING = 1e-14  # of ‖objective‖₁: sums in another order may differ by 
 class Prover:
     """Once ``failed`` is true, no bound that the backend gave earlier should be relied on."""
 
-    def __init__(self, exact: ExactOracle, warn: Callable[[str], None]) -> None:
+    def __init__(self, exact: ExactOracle | FunctionOracle, warn: Callable[[str], None]) -> None:
         self.exact, self._warn = exact, warn
         self.failed = self.used = False
         self._told: set[str] = set()
@@ -39,7 +42,16 @@ class Prover:
         """Whether a ``tentative`` solve can be made, however hopeless the sizes look."""
         return not self.failed and self.exact.can_try
 
-    def maximize(
+    def maximize(self, objective: Floats, budget: Budget, **question: Any) -> Maximum | None:
+        """As ``checked``, but a backend that fails gives None and a warning."""
+        try:
+            return self.checked(objective, budget, **question)
+        except BackendError as error:
+            self._warn(f"The backend failed, which costs the proof but not the result: {error}")
+            self.failed = True
+            return None
+
+    def checked(
         self,
         objective: Floats,
         budget: Budget,
@@ -48,23 +60,19 @@ class Prover:
         enough: float = math.inf,
         ceiling: float = -math.inf,
         tentative: bool = False,
-    ) -> Maximum | None:
-        """The backend's answer, or None and a warning if it fails or a search refutes its bound."""
+    ) -> Maximum:
+        """The backend's answer. Raises BackendError if it fails or a search refutes its bound."""
         self.used = True
-        try:
-            found = self.exact.maximize(
-                objective,
-                stop_at_value=enough,
-                stop_at_bound=ceiling,
-                warm_start=warm_start,
-                budget=budget,
-                tentative=tentative,
-            )
+        found = self.exact.maximize(
+            objective,
+            stop_at_value=enough,
+            stop_at_bound=ceiling,
+            warm_start=warm_start,
+            budget=budget,
+            tentative=tentative,
+        )
+        if objective.any():
             self._search_against(found.bound, objective, budget.overtime(_CHECK_SECONDS))
-        except BackendError as error:
-            self._warn(f"The backend failed, which costs the proof but not the result: {error}")
-            self.failed = True
-            return None
         for message in self.exact.warnings:
             if message not in self._told:
                 self._told.add(message)
@@ -85,4 +93,5 @@ class Prover:
 
     @cached_property
     def _search(self) -> LocalSearch:
-        return LocalSearch(self.exact.cells, self.exact.family)
+        cells, family, rows = self.exact.cells, self.exact.family, self.exact.rows
+        return ConstrainedSearch(cells, family, rows) if rows else LocalSearch(cells, family)

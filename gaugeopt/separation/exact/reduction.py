@@ -19,7 +19,7 @@ _MAX_PARTS = 256
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some of the cells, as a tensor of their own in which every slice holds a cell."""
+    """Some of the cells, as a tensor of their own, which as a rule has no empty slice."""
 
     cells: Cells
     family: AtomFamily
@@ -64,6 +64,12 @@ def unreduced(cells: Cells, family: AtomFamily) -> Reduction:
     """All the cells as one part."""
     parts = (_part(cells, family, np.arange(len(cells))),) if len(cells) else ()
     return Reduction(cells, family, parts)
+
+
+def whole(cells: Cells, family: AtomFamily) -> Reduction:
+    """One part that keeps its empty slices too, since a user's rows may mention them."""
+    part = Part(cells, family, np.arange(len(cells)), np.arange(cells.atom_length))
+    return Reduction(cells, family, (part,))
 
 
 def reduce(cells: Cells, family: AtomFamily) -> Reduction:

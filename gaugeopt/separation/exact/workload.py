@@ -8,22 +8,29 @@ from functools import cached_property
 
 from gaugeopt.backends import Backend, BackendError, LicenceLimitError, Problem, registry
 from gaugeopt.limits import MAX_MIP_ROWS
-from gaugeopt.separation.exact.reduction import Reduction
+from gaugeopt.separation.constraints.rows import AtomRows
+from gaugeopt.separation.exact.reduction import Reduction, unreduced
 from gaugeopt.separation.mip.effort import mip_seconds
-from gaugeopt.separation.mip.products import Products, plan_products, rows_per_product
+from gaugeopt.separation.mip.formulations import plan_products
+from gaugeopt.separation.mip.products import Products
 from gaugeopt.separation.mip.session import Session
 
 HOPELESS_SECONDS = 1e7  # four months
+_LATTICE_CELLS = 10_000  # past this many, even the first LP of a lattice is slow
 
 
 @dataclass(frozen=True, eq=False)
 class Workload:
-    """``backend`` on the parts of ``reduction``, with the settings of ``whole``."""
+    """``backend`` on the parts of ``reduction``, with the settings of ``whole``.
+
+    Only atoms that meet ``rows`` count, and the reduction is then one whole part.
+    """
 
     backend: Backend
     whole: Problem
     reduction: Reduction
     formulation: str
+    rows: AtomRows | None = None
 
     @cached_property
     def seconds(self) -> float:
@@ -42,6 +49,16 @@ class Workload:
         return self.backend.uses_mip and sum(self._rows) > MAX_MIP_ROWS
 
     @cached_property
+    def is_long_shot(self) -> bool:
+        """Whether a MIP solver is worth a try though the sizes say otherwise.
+
+        Sizes tell little of a lattice, and under a user's rows the search may miss most atoms.
+        """
+        if not self.backend.uses_mip or (not self.rows and len(self.whole.cells) > _LATTICE_CELLS):
+            return False
+        return not self.too_large and any(self.rows or p.is_lattice for p in self._products)
+
+    @cached_property
     def sessions(self) -> list[Session]:
         """One for each part. Each loads its part when first needed."""
         return [
@@ -58,6 +75,12 @@ class Workload:
 
     def check_family(self) -> None:
         family = self.whole.family
+        if self.rows and not self.backend.uses_mip:
+            able = [b.name for b in registry.installed_backends() if b.uses_mip]
+            raise BackendError(
+                f"backend {self.backend.name!r} is no MIP solver, and cannot meet constraints; "
+                f"use one of: {', '.join([registry.AUTO, *able])}"
+            )
         if not self.backend.supports(family):
             kind = "nonnegative " * family.nonnegative + "ordered " * bool(family.max_changes)
             raise BackendError(
@@ -87,13 +110,16 @@ class Workload:
             raise BackendError(f"shape {cells.shape} is too large for backend {name!r}")
         if self.too_large:
             raise BackendError(
-                f"the MIP for {len(cells):,} cells has more than {MAX_MIP_ROWS:,} rows, "
-                "which is the limit"
+                f"the MIP for {len(cells):,} cells has more than {MAX_MIP_ROWS:,} rows and "
+                "columns, which is the limit"
             )
 
     @cached_property
     def _problems(self) -> list[Problem]:
-        parts = self.reduction.parts
+        # A backend is promised cells with no empty slice.
+        parts = (
+            unreduced(self.whole.cells, self.whole.family) if self.rows else self.reduction
+        ).parts
         return [replace(self.whole, cells=part.cells, family=part.family) for part in parts]
 
     @cached_property
@@ -103,10 +129,13 @@ class Workload:
     @cached_property
     def _products(self) -> list[Products]:
         most = self.backend.max_size_with(self.whole.options)
-        return [plan_products(p.cells, p.family, self.formulation, most) for p in self._problems]
+        return [
+            plan_products(part.cells, part.family, self.formulation, most, self.rows)
+            for part in self.reduction.parts
+        ]
 
     @cached_property
     def _rows(self) -> list[int]:
-        """Each part's MIP rows. Only those of its cells, if they alone are past the limit."""
-        least = [rows_per_product(p.family) * len(p.cells) for p in self._problems]
+        """Each part's MIP rows, or its cells' rows and columns if those alone are too many."""
+        least = [4 * len(p.cells) for p in self._problems]
         return least if sum(least) > MAX_MIP_ROWS else [plan.row_count for plan in self._products]

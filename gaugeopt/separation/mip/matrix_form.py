@@ -6,16 +6,18 @@ from scipy.sparse import csr_array
 
 from gaugeopt.arrays import Ints
 from gaugeopt.backends import Mip
-from gaugeopt.separation.mip.model import declare
+from gaugeopt.separation.mip.model import declare, variables
 from gaugeopt.separation.mip.products import Products
 
 
 def compile_mip(products: Products) -> tuple[Mip, Ints]:
     """The matrix form, and the node in each of its columns: Pyomo drops and reorders them."""
+    model = declare(products)
     info = LinearStandardFormCompiler().write(
-        declare(products), format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
+        model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
     )
-    nodes = np.array([variable.index() for variable in info.columns])
+    node_of = {id(variable): node for node, variable in enumerate(variables(model, products))}
+    nodes = np.array([node_of[id(variable)] for variable in info.columns])
     lower, upper = np.array([variable.bounds for variable in info.columns], np.float64).T.copy()
     side = np.array([int(row.bound_type) for row in info.rows])  # -1: ≥, 0: =, 1: ≤
     limits = np.asarray(info.rhs, np.float64)

@@ -17,8 +17,8 @@ from gaugeopt.separation.mip.solver_problem import Request, Response, SolverAdap
 from gaugeopt.separation.mip.supervision import SolverThread
 
 # A larger MIP gets a process of its own, at the cost of a second. HiGHS needs about as long to
-# stop at 5,000 rows, and a proof of that size takes far longer.
-ISOLATED_ROWS = 3000
+# stop at 3,000 rows, and a proof of that size takes far longer.
+ISOLATED_ROWS = 2000
 
 
 class Session:

@@ -59,7 +59,8 @@ class SolverAdapter:
     """
 
     def __init__(self, backend: Backend, problem: Problem, products: Products | None) -> None:
-        self._cells, self._family, self._products = problem.cells, problem.family, products
+        self._cells = problem.cells if products is None else products.cells
+        self._family, self._products = problem.family, products
         if products is not None:
             from gaugeopt.separation.mip.matrix_form import compile_mip
 
@@ -139,7 +140,10 @@ class SolverAdapter:
         if self._products is not None:
             nodes = np.ones(self._products.node_count)
             nodes[self._nodes] = point
-            point = self._products.decode(nodes)
+            point, rows = self._products.decode(nodes), self._products.rows
+            own = np.rint(nodes[self._products.first_own :])
+            if rows and not rows.hold_at(np.append(point == 1, own)[None])[0]:
+                raise BackendError("its solution breaks a row of the constraints")
             if (mode := self._products.relaxed_mode) is not None:  # may be fractional
                 point = with_best_factor(self._cells, self._family, objective, point, mode)
         if not self._family.contains(point, self._cells.shape):
