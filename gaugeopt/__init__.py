@@ -1,6 +1,7 @@
 """Fill in the missing cells of a tensor.
 
-The names in ``__all__`` are the public interface, with ``gaugeopt.backends`` for plugin authors.
+The names in ``__all__`` are the public interface, with ``gaugeopt.modeling`` for the oracle's
+Pyomo model and ``gaugeopt.backends`` for plugin authors.
 They load on first use, so that the command line starts without NumPy or Numba.
 """
 
@@ -46,8 +47,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "sklearn":  # not in __all__, since it needs an extra
-        return import_module("gaugeopt.sklearn")
+    if name in ("modeling", "sklearn"):  # not in __all__: one imports Pyomo, and one needs an extra
+        return import_module(f"gaugeopt.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gaugeopt' has no attribute {name!r}")
     return getattr(import_module(f"gaugeopt.{_HOMES[name]}"), name)

@@ -32,8 +32,14 @@ def all_columns(indices, shape, family=SIGNED):
 
 def optimal_loss(indices, values, shape, radius, family=SIGNED):
     """The least mean squared error over the ball, by a QP over all atoms."""
+    return least_loss_among(all_columns(indices, shape, family), values, radius)
+
+
+def least_loss_among(columns, values, radius):
+    """The same for the ball of these atoms, one a row, which holds the origin too."""
+    columns = np.vstack([columns, np.zeros(len(values))])
     unit = np.sqrt(np.mean(np.square(values))) or 1.0
-    points = (radius * all_columns(indices, shape, family) - values).T / unit
+    points = (radius * columns - values).T / unit
     # The point of least norm in a convex hull, as a nonnegative least-squares problem.
     system = np.vstack([points, np.ones(points.shape[1])])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=100_000)[0]

@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 from gaugeopt.api.fit import Fit
-from gaugeopt.api.fitting import fit_request, save_or_warn
+from gaugeopt.api.fitting import fit_request, save_or_warn, save_recording
 from gaugeopt.api.request import FitRequest, Name, checked_options
+from gaugeopt.backends import Backend
 from gaugeopt.ball.result import Progress
-from gaugeopt.errors import InputError, warn_caller
-from gaugeopt.io.files.atomic import PathLike, check_writable, same_file
+from gaugeopt.errors import warn_caller
+from gaugeopt.io.files.atomic import PathLike, check_destinations
 from gaugeopt.io.settings import python_settings, several
+from gaugeopt.separation.exact.function import OracleFunction
+from gaugeopt.separation.recording import Recorder
 
 
 def complete(
@@ -32,11 +35,14 @@ def complete(
     nonnegative: bool = False,
     ordered: Name | Iterable[Name] | None = None,
     validate: bool = False,
-    backend: str = "auto",
+    constraints: Callable[[Any], object] | None = None,
+    backend: str | Backend = "auto",
     algorithm: str = "corrective",
-    oracle: str = "cascade",
+    oracle: str | OracleFunction = "cascade",
     formulation: str = "shared",
     solver_options: Mapping[str, object] | None = None,
+    solver_log: PathLike | None = None,
+    record_oracle: PathLike | None = None,
     time_limit: float | None = 60.0,
     tol: float = 1e-6,
     seed: int = 0,
@@ -71,11 +77,16 @@ def complete(
         nonnegative: Use atoms of 0s and 1s, and never predict below zero.
         ordered: Modes, by name or number, along which neighbouring slices are alike.
         validate: Measure the held-out error, which intervals need, even with a given radius.
-        backend: The solver for proofs; see ``gaugeopt backends``.
+        constraints: With a radius, a function that adds linear rows to the Pyomo model that it is
+            given. Only atoms that meet them are used; see ``gaugeopt.modeling``.
+        backend: The solver for proofs: a name from ``gaugeopt backends``, or a ``Backend``.
         algorithm: ``"corrective"``, or ``"paper"`` for the plain published method.
-        oracle: ``"cascade"``, or ``"mip"`` to send every oracle call to the backend.
+        oracle: ``"cascade"``; ``"mip"`` to send every oracle call to the backend; or a function
+            of the cells' indices and an objective, which returns factors and a bound or None.
         formulation: The integer programme, ``"shared"`` or ``"paper"``.
         solver_options: Parameters that are passed on to the backend's solver.
+        solver_log: A folder that gets the solver's own log of each call.
+        record_oracle: A file that gets the oracle's calls, for ``gaugeopt bench oracle``.
         time_limit: Seconds, not counting compilation on first use. None sets no limit.
         tol: The gap that counts as optimal, relative to the mean square of the values.
         seed: The same seed gives the same model, unless the time limit cuts in.
@@ -95,7 +106,9 @@ def complete(
         validate=bool(validate),
         backend=backend,
         algorithm=algorithm,
-        oracle=oracle,
+        constrained=constraints is not None,
+        oracle="function" if callable(oracle) else oracle,
+        solver_log=solver_log,
         formulation=formulation,
         solver_options=solver_options,
         time_limit=time_limit,
@@ -107,10 +120,9 @@ def complete(
     settings = python_settings(
         value, modes, layout, missing_value, add_missing_steps, ordered, variables
     )
-    if checkpoint is not None:
-        check_writable(checkpoint)
-        if isinstance(data, str | os.PathLike) and same_file(data, checkpoint):
-            raise InputError(f"checkpoint={checkpoint} would overwrite the input")
+    source = data if isinstance(data, str | os.PathLike) else None
+    check_destinations([source], [("checkpoint=", checkpoint), ("record_oracle=", record_oracle)])
+    recorder = None if record_oracle is None else Recorder()
     shown: set[str] = set()
 
     def warn_once(message: str) -> None:
@@ -125,6 +137,9 @@ def complete(
         mask=mask,
         ordered=ordered,
         variables=variables,
+        constraints=constraints,
+        oracle_function=oracle if callable(oracle) else None,
+        record_oracle=recorder,
         scheduler=scheduler,
         checkpoint=checkpoint,
         resume=resume,
@@ -134,6 +149,8 @@ def complete(
     fit = fit_request(request)
     if checkpoint is not None:
         save_or_warn(fit, checkpoint, warn_once)
+    if recorder is not None and record_oracle is not None:
+        save_recording(recorder, record_oracle)
     for message in fit.warnings:
         warn_once(message)
     return fit

@@ -15,11 +15,14 @@ from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.errors import GaugeoptError
-from gaugeopt.io.files.atomic import PathLike
+from gaugeopt.io.files.atomic import PathLike, atomic_path
+from gaugeopt.io.settings import no_effect
 from gaugeopt.model.record import FitRecord, without_data
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.scheduler import connect
+from gaugeopt.separation.exact.function import FunctionOracle
+from gaugeopt.separation.recording import Recorder
 
 
 def fit_request(request: FitRequest) -> Fit:
@@ -53,13 +56,16 @@ def _run(
 ) -> Fit:
     budget = Budget(options.time_limit)
     run = Run(options, budget, on_progress=request.progress, on_oracle_call=request.record_oracle)
+    shown = replace(
+        options, backend=options.backend_name, solver_options=masked(options.solver_options)
+    )
 
     def recorded(result: Result) -> Fit:
         record = FitRecord(
             dataset=plan.dataset,
             slices=plan.slices,
             result=result,
-            options=replace(options, solver_options=masked(options.solver_options)),
+            options=shown,
             history=tuple(run.history),
             oracle_calls=dict(run.oracle_calls),
             backend=run.backend_used if plan.has_oracle else None,
@@ -80,9 +86,28 @@ def _run(
         plan = make_plan()
         for notice in plan.notices:
             request.announce(notice)
-        run.resume = plan.start
+        run.resume, run.rows = plan.start, plan.rows
+        if (function := request.oracle_function) is not None:
+            run.own_oracle = partial(FunctionOracle, function=function, slices=plan.slices)
         run.warnings += [*plan.notices, *plan.warnings]
-        return recorded(plan.solve(run))
+        result = plan.solve(run)
+        if plan.has_oracle:
+            run.warnings += _nothing_kept(request, run)
+        return recorded(result)
+
+
+def _nothing_kept(request: FitRequest, run: Run) -> list[str]:
+    """Whether a fit needs its oracle shows only at its end."""
+    spell, recorder = request.settings.spell, request.record_oracle
+    idle = [spell("record_oracle")] * (recorder is not None and len(recorder) == 0)
+    if run.options.solver_log is not None and not run.backends_asked:
+        idle.append(spell("solver_log"))
+    return no_effect("on this fit, which had no call to pass on", idle)
+
+
+def save_recording(recorder: Recorder, path: PathLike) -> None:
+    with atomic_path(path) as temporary:
+        recorder.write(temporary)
 
 
 def save_or_warn(fit: Fit, path: PathLike, warn: Callable[[str], None]) -> None:

@@ -5,10 +5,11 @@ from contextlib import ExitStack
 from typing import Any
 
 from gaugeopt.api.request import checked_options
-from gaugeopt.backends import registry
+from gaugeopt.backends import Backend, registry
 from gaugeopt.ball.options import Options
 from gaugeopt.errors import InputError, warn_caller
 from gaugeopt.io.adapt import adapt
+from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.norms.witnesses import NormBounds, bound_norm, check_size
 from gaugeopt.runtime.scheduler import connect
@@ -18,9 +19,10 @@ from gaugeopt.runtime.workers import sharing_proofs
 def norm(
     data: Any,
     *,
-    backend: str = "auto",
+    backend: str | Backend = "auto",
     formulation: str = "shared",
     solver_options: Mapping[str, object] | None = None,
+    solver_log: PathLike | None = None,
     time_limit: float | None = 60.0,
     tol: float = 1e-6,
     seed: int = 0,
@@ -37,6 +39,7 @@ def norm(
         backend=backend,
         formulation=formulation,
         solver_options=solver_options,
+        solver_log=solver_log,
         time_limit=time_limit,
         tol=tol,
         seed=seed,
@@ -48,9 +51,10 @@ def norm(
 def dual_norm(
     data: Any,
     *,
-    backend: str = "auto",
+    backend: str | Backend = "auto",
     formulation: str = "shared",
     solver_options: Mapping[str, object] | None = None,
+    solver_log: PathLike | None = None,
     time_limit: float | None = 60.0,
     tol: float = 1e-6,
     seed: int = 0,
@@ -65,6 +69,7 @@ def dual_norm(
         backend=backend,
         formulation=formulation,
         solver_options=solver_options,
+        solver_log=solver_log,
         time_limit=time_limit,
         tol=tol,
         seed=seed,

@@ -10,8 +10,10 @@ from gaugeopt.api.paths import FitPath, unhonoured
 from gaugeopt.api.plan import Plan, value_warnings
 from gaugeopt.api.request import FitRequest
 from gaugeopt.arrays import Ints
+from gaugeopt.backends import registry
 from gaugeopt.ball.options import Options
-from gaugeopt.io.dataset import Dataset, Mode
+from gaugeopt.io.dataset import Dataset, Mode, counted
+from gaugeopt.io.settings import no_effect
 from gaugeopt.model.record import FitRecord
 from gaugeopt.report.summary import never_observed_warning
 from gaugeopt.selection import dispatch
@@ -37,7 +39,21 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
     slices, structure = dispatch.prepare(
         observations, _observed_slices(dataset, options), hints, options
     )
-    start = None
+    start, rows, remarks = None, None, []
+    if request.constraints is not None:
+        from gaugeopt.api.own_atoms import rows_of, with_mentioned
+
+        rows = rows_of(request.constraints, observations.cells, options)
+        if rows is None:
+            remarks.append("The rule of constraints added no row, so every atom may be used.")
+        elif options.is_papers_problem:
+            seen, slices = sum(slices.compact_shape), with_mentioned(slices, rows)
+            structure = replace(structure, shape=slices.compact_shape)
+            if count := sum(slices.compact_shape) - seen:
+                remarks.append(
+                    f"Never observed: {counted(count, 'slice')} that the constraints mention. "
+                    "The rows alone decide the values there, and may leave them open."
+                )
     if earlier is not None and options.radius is not None:
         slices, start = earlier.slices, earlier.result
         held = earlier.result.validation
@@ -45,12 +61,8 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
         structure = replace(structure, shape=slices.compact_shape, variables=mode)
     path = FitPath.PASSES if dispatch.is_streamed(structure, options) else FitPath.MEMORY
     notices = unhonoured(path, request)
-    is_large = len(observations.values) > MANY_CELLS
-    if request.scheduler is not None and path is FitPath.MEMORY and is_large:
-        notices.append(
-            "The workers share only proofs, and the fit itself runs on this machine. They hold the "
-            "observations only if those come as a folder of Parquet files or a Dask DataFrame."
-        )
+    if path is FitPath.MEMORY:
+        notices += _unused_in_memory(request)
     too_long = long_gaps(observations, slices, structure, hints, options)
     unseen = unseen_places(observations, slices, hints)
     masks = [mask for mask in (too_long, unseen) if mask is not None]
@@ -68,15 +80,36 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
         notices=notices,
         warnings=[
             *dataset.warnings,
+            *remarks,
             *value_warnings(ends, count_between, options),
             *never_observed_warning(dataset.modes, slices, level),
         ],
         has_oracle=path is FitPath.MEMORY,
         start=start,
+        rows=rows and rows.on_slices(slices.kept),
         time=structure.time,
         long_gaps=too_long,
         unseen_places=unseen,
     )
+
+
+def _unused_in_memory(request: FitRequest) -> list[str]:
+    """Warnings of the options that another option leaves with little or nothing to do."""
+    options, spell = request.options, request.settings.spell
+    if request.oracle_function is not None:
+        names = ("backend", "formulation", "solver_options", "solver_log")
+        given = [name for name in names if getattr(options, name) != getattr(Options(), name)]
+        given += ["scheduler"] * (request.scheduler is not None)
+        return no_effect("beside an oracle function", list(map(spell, given)))
+    if request.scheduler is None:
+        return []
+    named = options.backend != registry.AUTO
+    if options.constrained or (named and not registry.find_backend(options.backend).uses_workers):
+        return no_effect("with a backend that cannot share its proofs", [spell("scheduler")])
+    return [
+        "The workers share only proofs, and the fit itself runs on this machine. They hold the "
+        "observations only if those come as a folder of Parquet files or a Dask DataFrame."
+    ] * (len(request.dataset.observations.values) > MANY_CELLS)
 
 
 def _hints(dataset: Dataset) -> Hints:

@@ -30,6 +30,8 @@ _TABLE = {
     "algorithm": (WARN, WARN, REFUSE, REFUSE),
     "oracle": (WARN, WARN, REFUSE, REFUSE),
     "formulation": (WARN, WARN, REFUSE, REFUSE),
+    "solver_log": (WARN, WARN, REFUSE, REFUSE),
+    "constraints": (REFUSE, REFUSE, REFUSE, REFUSE),
     "record_oracle": (WARN, WARN, REFUSE, REFUSE),
     "seed": (WARN, YES, YES, YES),
     "tol": (WARN, YES, YES, YES),
@@ -78,7 +80,9 @@ def unhonoured(path: FitPath, request: FitRequest, usual: Options | None = None)
     """
     settings, found = request.settings, {YES: [], WARN: [], REFUSE: list[str]()}
     for option, value in _given(request, usual or Options()).items():
-        spelled = settings.spell(option, str(value) if option in _SHOWN else "")
+        spelled = settings.spell(
+            option, getattr(value, "name", str(value)) if option in _SHOWN else ""
+        )
         flag = spelled if settings.in_python else _FLAGS.get(option, spelled)
         found[treatment(path, option, value)].append(flag)
     if found[REFUSE]:

@@ -10,6 +10,7 @@ from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset
+from gaugeopt.separation.constraints.rows import AtomRows
 from gaugeopt.tensors.slices import SliceMap
 
 # The squares of smaller values are lost to underflow, and every loss and bound with them.
@@ -18,7 +19,7 @@ _LEAST_MAGNITUDE = 1e-150
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    """``solve`` fits the compact tensor, from ``start`` if there is one.
+    """``solve`` fits the compact tensor, from ``start`` and under ``rows`` if there are such.
 
     ``notices`` are the warnings about options, and ``has_oracle`` says that a backend may be asked.
     The other fields are those of ``FitRecord``.
@@ -31,6 +32,7 @@ class Plan:
     warnings: list[str]
     has_oracle: bool = False
     start: Result | None = None
+    rows: AtomRows | None = None
     time: int | None = None
     long_gaps: Bools | None = None
     unseen_places: Bools | None = None

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from gaugeopt.backends import Backend, registry
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress
-from gaugeopt.ball.run import OracleRecorder
 from gaugeopt.errors import InputError
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.dataset import Dataset, find_name
@@ -21,6 +21,8 @@ from gaugeopt.runtime.resources import available_threads
 
 if TYPE_CHECKING:
     from gaugeopt.api.fit import Fit
+    from gaugeopt.separation.exact.function import OracleFunction
+    from gaugeopt.separation.recording import Recorder
 
 Name = str | int
 
@@ -39,13 +41,34 @@ class FitRequest:
     mask: Any = None
     ordered: Sequence[Name] = ()
     variables: Name | Literal[False] | None = None
+    constraints: Callable[[Any], object] | None = None
+    oracle_function: OracleFunction | None = None
     scheduler: Any = None
     checkpoint: PathLike | None = None
     resume: Fit | PathLike | None = None
     progress: Callable[[Progress], None] | None = None
-    record_oracle: OracleRecorder | None = None
+    record_oracle: Recorder | None = None
     writing: Mapping[str, object] = field(default_factory=dict)
     announce: Callable[[str], None] = lambda _: None
+
+    def __post_init__(self) -> None:
+        if self.options.oracle == "function" and self.oracle_function is None:
+            raise InputError("oracle must be cascade, mip, or in Python a function itself")
+        if self.constraints is None:
+            return
+        if not callable(self.constraints):
+            raise InputError(
+                "constraints must be a function that adds rows to a Pyomo model, "
+                f"not a {type(self.constraints).__name__}"
+            )
+        for clash, reason in (
+            (self.options.radius is None, "needs a radius, since other fits may use no atoms"),
+            (self.ordered, "does not go with ordered=: state the order in rows of your own"),
+            (self.oracle_function, "does not go with an oracle function, which cannot see them"),
+            (self.record_oracle is not None, "does not go with record_oracle=, which omits rows"),
+        ):
+            if clash:
+                raise InputError(f"constraints= {reason}")
 
     @property
     def is_for_workers(self) -> bool:
@@ -72,6 +95,7 @@ class FitRequest:
 
 def checked_options(
     *,
+    backend: str | Backend,
     solver_options: Mapping[str, object] | None,
     time_limit: float | None,
     threads: int | None,
@@ -82,7 +106,15 @@ def checked_options(
 
     if not isinstance(solver_options, Mapping | None):
         raise InputError(f"solver_options must be a dict, not {type(solver_options).__name__}")
+    log = others.get("solver_log")
+    if not isinstance(log, str | os.PathLike | None):
+        raise InputError(f"solver_log must be the name of a folder, not {log!r}")
+    if registry.is_auto(backend):
+        backend = registry.AUTO
+    elif isinstance(backend, str):
+        backend = registry.find_backend(backend).name  # as the backend itself spells it
     options = Options(
+        backend=backend,
         solver_options=dict(solver_options or {}),
         time_limit=math.inf if time_limit is None else time_limit,
         threads=available_threads() if threads is None else threads,

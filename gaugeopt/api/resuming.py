@@ -24,7 +24,16 @@ def earlier_record(resume: Fit | PathLike, dataset: Dataset, options: Options) -
         for name in ("indices", "values", "counts")
     ):
         raise InputError(f"cannot resume: that model was fitted to other data, {old}, not {new}")
-    for name in ("radius", "center", "nonnegative", "ordered", "variables", "bounds", "max_gap"):
+    for name in (
+        "radius",
+        "center",
+        "constrained",
+        "nonnegative",
+        "ordered",
+        "variables",
+        "bounds",
+        "max_gap",
+    ):
         before, now = getattr(earlier.options, name), getattr(options, name)
         if before != now or (before is False) != (now is False):
             raise InputError(f"cannot resume: that model has {name} {before}, and this fit {now}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
+from gaugeopt.ball.oracles import cascade_for, prover_for
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
 from gaugeopt.bcg.active_set import InMemorySet
@@ -23,14 +24,9 @@ from gaugeopt.losses.squared import SQUARED
 from gaugeopt.pursuit import SparseFit, pursue
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.least import QUICK_BOUNDS
-from gaugeopt.separation.cascade import BACKEND_ONLY, CORRECTIVE, PAPER, Cascade
-from gaugeopt.separation.exact.oracle import ExactOracle
-from gaugeopt.separation.exact.prover import Prover
+from gaugeopt.separation.cascade import Cascade
 from gaugeopt.separation.relaxed_ball import bound_along, loss_bound, loss_bound_seconds
-from gaugeopt.separation.search.local import LocalSearch
-from gaugeopt.separation.search.thinned import ThinnedSearch
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
@@ -71,7 +67,7 @@ class Ball:
     ) -> None:
         self._run, self._center, self._scales, self._trial = run, center, scales, trial
         self._random = np.random.default_rng(run.options.seed)
-        self._prover = Prover(exact_oracle(observations.cells, family, run.options), run.warn)
+        self._prover = prover_for(observations.cells, family, run)
         self._active: InMemorySet
         if loss.quadratic:
             squares = _least_squares(observations, family, center, scales)
@@ -103,6 +99,8 @@ class Ball:
         def watch(loss: float, atoms: int) -> None:
             self._run.report("pursuit", loss, self.problem.constant, atoms, "search")
 
+        if self._run.rows:  # pursuit knows nothing of them
+            return self.model()
         squares, threads = self.problem.near_origin(), self._run.options.threads
         return self._model(pursue(squares, self._random, threads, budget, patience, watch))
 
@@ -134,7 +132,8 @@ class Ball:
             tolerance = run.options.tol * self._loss_of_zero
         active.resize(radius)
         if start is not None and radius > 0:
-            active.reset(start.atoms, start.weights)
+            kept = [run.rows.admits(atom) for atom in start.atoms] if run.rows else slice(None)
+            active.reset(start.atoms[kept], start.weights[kept])
 
         def result(status: Status, iterate: Iterate, bound: float) -> Result:
             return Result(self.model(), status, iterate.loss, min(bound, iterate.loss), radius)
@@ -177,15 +176,8 @@ class Ball:
 
     @cached_property
     def _cascade(self) -> Cascade:
-        run, strategy = self._run, CORRECTIVE
-        if not self._trial and run.options.oracle == "mip":
-            strategy = BACKEND_ONLY
-        elif not self._trial and run.options.algorithm == "paper":
-            strategy = PAPER
-        kind = LocalSearch if self.problem.loss.quadratic else ThinnedSearch
-        search = kind(self.problem.cells, self.problem.family, run.options.threads)
         prover = None if self._trial else self._prover
-        return Cascade(self.problem, search, prover, strategy, self._random)
+        return cascade_for(self.problem, self._run, prover, self._random)
 
     def _less_closing_time(self, budget: Budget) -> Budget:
         share = _CLOSING_SHARE * budget.remaining
@@ -213,18 +205,6 @@ class Ball:
             problem.cells.shape, problem.family, fit.atoms, fit.weights, self._center, self._scales,
             problem.loss, problem.offset,
         )  # fmt: skip
-
-
-def exact_oracle(cells: Cells, family: AtomFamily, options: Options) -> ExactOracle:
-    return ExactOracle(
-        cells,
-        family,
-        backend=options.backend,
-        formulation=options.formulation,
-        solver_options=options.solver_options,
-        threads=options.threads,
-        seed=options.seed,
-    )
 
 
 def _least_squares(

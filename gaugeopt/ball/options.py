@@ -1,6 +1,7 @@
 """The settings of a fit, checked once."""
 
 import math
+import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -8,12 +9,13 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Literal
 
+from gaugeopt.backends import Backend
 from gaugeopt.errors import InputError
 
 _CHOICES = {
     "center": ("auto", "none", "mean", "smooth"),
     "algorithm": ("corrective", "paper"),
-    "oracle": ("cascade", "mip"),
+    "oracle": ("cascade", "mip", "function"),
     "formulation": ("shared", "paper"),
 }
 
@@ -24,6 +26,9 @@ class Options:
 
     ``ordered`` modes are the ones the user named. ``sequential`` modes have a natural order (array
     axes, numbers, dates, times), and validation decides whether to use it.
+
+    ``constrained`` says that only the atoms which meet a user's rows count, and the ``oracle``
+    "function" stands for the user's own.
     """
 
     radius: float | None = None
@@ -35,11 +40,13 @@ class Options:
     bounds: tuple[float | None, float | None] | Literal[False] | None = None
     max_gap: int | str | None = None
     validate: bool = False
-    backend: str = "auto"
+    constrained: bool = False
+    backend: str | Backend = "auto"
     algorithm: str = "corrective"
     oracle: str = "cascade"
     formulation: str = "shared"
     solver_options: Mapping[str, object] = field(default_factory=dict, repr=False)  # secrets
+    solver_log: str | os.PathLike[str] | None = None
     time_limit: float = 60.0
     tol: float = 1e-6
     seed: int = 0
@@ -62,6 +69,10 @@ class Options:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
 
     @property
+    def backend_name(self) -> str:
+        return self.backend if isinstance(self.backend, str) else self.backend.name
+
+    @property
     def is_papers_problem(self) -> bool:
         """A given radius with no centre asked for: a ball round zero, nothing rescaled."""
         return (
@@ -75,7 +86,7 @@ class Options:
     @property
     def pursues(self) -> bool:
         """Whether BCG gets a warm start. Whoever names the plain method wants to see it alone."""
-        return self.algorithm != "paper" and self.oracle != "mip"
+        return self.algorithm != "paper" and self.oracle == "cascade" and not self.constrained
 
 
 def span_in_seconds(span: str) -> float:

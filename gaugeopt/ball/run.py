@@ -8,6 +8,8 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Result, Status
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.separation.constraints.rows import AtomRows
+from gaugeopt.separation.exact.function import FunctionOracle
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 
@@ -24,12 +26,15 @@ OracleRecorder = Callable[[Cells, AtomFamily, Floats, float, float], None]
 class Run:
     """One call of ``complete``. ``resume`` is an earlier result on the same compact tensor.
 
+    ``rows`` are the user's constraints on that tensor, and ``own_oracle`` makes the user's oracle.
     Parts of a fit work on shallow copies, so what they record must go in a list or a counter.
     """
 
     options: Options
     budget: Budget
     resume: Result | None = None
+    rows: AtomRows | None = None
+    own_oracle: Callable[[Cells, AtomFamily], FunctionOracle] | None = None
     on_progress: Callable[[Progress], None] | None = None
     on_checkpoint: Callable[[Result], None] | None = None
     on_oracle_call: OracleRecorder | None = None
@@ -42,8 +47,8 @@ class Run:
     @property
     def backend_used(self) -> str | None:
         """The backend that was named, or else the one that "auto" asked last, if any."""
-        if self.options.backend != "auto":
-            return self.options.backend
+        if self.options.backend != "auto" and self.own_oracle is None:
+            return self.options.backend_name
         return self.backends_asked[-1] if self.backends_asked else None
 
     def report(self, phase: str, loss: float, bound: float, atoms: int, stage: str = "") -> None:

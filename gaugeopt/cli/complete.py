@@ -13,6 +13,7 @@ from gaugeopt.cli.flags import FIRST, MODEL, SOLVER, WRITING, Text, Texts, flag
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import INTERRUPTED, ProgressLine, say, say_json
 from gaugeopt.errors import InputError
+from gaugeopt.io.files.atomic import check_destinations
 from gaugeopt.io.settings import ReadSettings
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ def complete(
     tol: flags.Tolerance = 1e-6,
     backend: flags.Backend = "auto",
     solver_option: flags.SolverOption = None,
+    solver_log: flags.SolverLog = None,
     algorithm: Annotated[
         str, flag(SOLVER, "corrective, or paper for the published method.", metavar="NAME")
     ] = "corrective",
@@ -101,12 +103,11 @@ def complete(
     if missing_only and denoise:
         raise InputError("--missing-only leaves out the cells that --denoise would change")
     others = [("--model", model), ("--report", report), ("--record-oracle", record_oracle)]
-    flags.check_destinations([source, settings.mask], [("-o", output), *others])
+    check_destinations([source, settings.mask], [("-o", output), *others])
 
     from gaugeopt.api.fit import check_level
-    from gaugeopt.api.fitting import fit_request
+    from gaugeopt.api.fitting import fit_request, save_recording
     from gaugeopt.api.request import FitRequest, checked_options
-    from gaugeopt.io.files.atomic import atomic_path
     from gaugeopt.io.filling import Filling
     from gaugeopt.io.write import Output
     from gaugeopt.separation.recording import Recorder
@@ -125,6 +126,7 @@ def complete(
         oracle=oracle,
         formulation=formulation,
         solver_options=flags.solver_options(solver_option),
+        solver_log=solver_log,
         time_limit=time_limit,
         tol=tol,
         seed=seed,
@@ -161,7 +163,7 @@ def complete(
         if output is not None:
             filling = Filling(missing_only, denoise, fill_unobserved, interval)
             planned = Output.plan(output, dataset, filling, output_format)
-            flags.check_destinations(
+            check_destinations(
                 [source, settings.mask], [*(("-o", p) for p in planned.paths), *others]
             )
     with nullcontext() if quiet else progress.shown():
@@ -179,8 +181,7 @@ def complete(
         remarks += _write(planned, fit)
         written |= dict(zip(("output", "lower", "upper"), planned.paths, strict=False))
     if record_oracle is not None:
-        with atomic_path(record_oracle) as temporary:
-            recorder.write(temporary)
+        save_recording(recorder, record_oracle)
         written["oracle_calls"] = record_oracle
     if report is not None:
         fit.save_report(report)

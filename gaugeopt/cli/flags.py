@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 import typer
 
 from gaugeopt.errors import InputError
-from gaugeopt.io.files.atomic import check_writable, same_file
 
 # The groups of flags in --help.
 FIRST, MODEL = "Start here", "What you know about the data"
@@ -49,6 +48,7 @@ Backend = Annotated[str, flag(SOLVER, "For proofs; see gaugeopt backends.", meta
 SolverOption = Annotated[
     Texts, flag(SOLVER, "Passed on to the solver. Repeatable.", metavar="KEY=VALUE")
 ]
+SolverLog = Annotated[Text, flag(SOLVER, "Keep the solver's log of each call.", metavar="DIR")]
 Formulation = Annotated[str, flag(SOLVER, "The integer programme.", metavar="shared|paper")]
 TimeLimit = Annotated[float, flag(RUNNING, "Seconds; inf for none.", metavar="S")]
 Tolerance = Annotated[float, flag(SOLVER, "The relative gap that counts as optimal.", metavar="X")]
@@ -92,18 +92,3 @@ def solver_options(pairs: Iterable[str] | None) -> dict[str, str]:
             raise InputError("--solver-option takes KEY=VALUE, as in presolve=off")
         options[key.strip()] = value.strip()
     return options
-
-
-def check_destinations(inputs: Iterable[Text], outputs: Iterable[tuple[str, Text]]) -> None:
-    """Each of the (flag, path) ``outputs`` must be writable, and differ from all other files."""
-    taken = [("the input", path) for path in inputs if path not in (None, "-")]
-    for name, path in outputs:
-        if path == "-" and name != "-o":
-            raise InputError(f"{name} needs a file name")
-        if path is None or path == "-":
-            continue
-        for other, other_path in taken:
-            if other_path is not None and same_file(path, other_path):
-                raise InputError(f"{name} {path} would overwrite {other}: choose another name")
-        check_writable(path)
-        taken.append((f"the file of {name}", path))

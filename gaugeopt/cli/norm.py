@@ -11,7 +11,7 @@ from gaugeopt.cli.flags import FIRST, WRITING, Text, flag
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import INTERRUPTED, say, say_json
 from gaugeopt.errors import GaugeoptWarning
-from gaugeopt.io.files.atomic import atomic_path
+from gaugeopt.io.files.atomic import atomic_path, check_destinations
 from gaugeopt.io.settings import ReadSettings
 
 if TYPE_CHECKING:
@@ -39,10 +39,11 @@ def norm(
     scheduler: flags.Scheduler = None,
     backend: flags.Backend = "auto",
     solver_option: flags.SolverOption = None,
+    solver_log: flags.SolverLog = None,
     formulation: flags.Formulation = "shared",
 ) -> None:
     """Bound a tensor's gauge norm, or its dual norm, from both sides."""
-    flags.check_destinations([source, settings.mask], [("--witness", witness)])
+    check_destinations([source, settings.mask], [("--witness", witness)])
 
     from gaugeopt.api import norms
     from gaugeopt.io.read import read_dataset
@@ -57,6 +58,7 @@ def norm(
             backend=backend,
             formulation=formulation,
             solver_options=flags.solver_options(solver_option),
+            solver_log=solver_log,
             time_limit=time_limit,
             tol=tol,
             seed=seed,

@@ -11,6 +11,7 @@ from gaugeopt.cli import flags
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import say
 from gaugeopt.errors import InputError
+from gaugeopt.io.files.atomic import check_destinations
 from gaugeopt.io.settings import ReadSettings, no_effect
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def predict(
 ) -> None:
     """Predict chosen cells from a saved model."""
     if scheduler is None:
-        flags.check_destinations([model, cells], [("-o", output)])
+        check_destinations([model, cells], [("-o", output)])
     elif not os.path.isdir(cells) or output == "-" or output_format not in (None, "parquet"):
         raise InputError("with --scheduler, CELLS and -o are both folders of Parquet files")
 
@@ -117,7 +118,7 @@ def _write_file(
         modes = _counted_from(modes, 1 if settings.index_base is None else settings.index_base)
     dataset = replace(fit._record.dataset, modes=modes, original=asked)
     planned = Output.plan(output, dataset, filling, output_format)
-    flags.check_destinations([model, cells], [("-o", path) for path in planned.paths])
+    check_destinations([model, cells], [("-o", path) for path in planned.paths])
     planned.write(fit)
     covered = fit.covers(asked.listing.cells(asked.listing.indices))
     return planned.cells, int((~covered).sum()), planned.paths

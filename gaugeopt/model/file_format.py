@@ -18,6 +18,8 @@ PROGRESS = ("seconds", "phase", "loss", "lower_bound", "atoms", "stage")
 
 # Format 1 has none of these.
 LATER_OPTIONS = ("variables", "bounds", "max_gap")
+# Formats 1 and 2 do not say whether the atoms were constrained, since none were.
+CONSTRAINED = "constrained"
 LATER_READING = ("variables", "time_of_grid", "single_series", "attributes")
 LATER_ERRORS = ("obvious_error", "empty_series_error")
 VARIABLE_ERRORS = ("error", "obvious_error", "mean_error")

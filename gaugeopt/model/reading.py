@@ -92,6 +92,7 @@ def _record(header: dict[str, Any], arrays: Mapping[str, Any]) -> FitRecord:
     options = {name: header["options"][name] for name in names.OPTIONS}
     options |= {name: tuple(options[name]) for name in ("ordered", "sequential")}
     options |= {name: header["options"].get(name) for name in names.LATER_OPTIONS}
+    options["constrained"] = bool(header["options"].get(names.CONSTRAINED))
     options["time_limit"] = float(options["time_limit"])
     history = zip(*(header["history"][name] for name in names.PROGRESS), strict=True)
     observations, limits = _observations(reader, shape), header.get("limits")

@@ -48,7 +48,8 @@ def _header(record: FitRecord) -> dict[str, Any]:
         "validation": held and _validation_record(held),
         # Solver options are left out, since they may hold a licence key.
         "options": {
-            name: getattr(record.options, name) for name in (*names.OPTIONS, *names.LATER_OPTIONS)
+            name: getattr(record.options, name)
+            for name in (*names.OPTIONS, *names.LATER_OPTIONS, names.CONSTRAINED)
         },
         "history": {
             name: [getattr(point, name) for point in record.history] for name in names.PROGRESS

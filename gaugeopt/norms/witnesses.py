@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.ball.ball import exact_oracle
 from gaugeopt.ball.options import Options
+from gaugeopt.ball.oracles import exact_oracle
 from gaugeopt.ball.result import Status
 from gaugeopt.bcg.problem import LeastSquares
 from gaugeopt.errors import InputError
@@ -74,8 +74,9 @@ def bound_norm(
     family = AtomFamily()
     if dual and values.any():  # without its zeros, a tensor may fall apart into small ones
         cells, values = Cells(cells.indices[values != 0], cells.shape), values[values != 0]
-    prover = Prover(exact_oracle(cells, family, options), warn)
-    prover.exact.check()
+    oracle = exact_oracle(cells, family, options)
+    oracle.check()
+    prover = Prover(oracle, warn)
     budget = Budget(options.time_limit)
     with budget.catching_signals(), budget.excusing_compilation(), single_threaded_blas():
         search = LocalSearch(cells, family, options.threads)

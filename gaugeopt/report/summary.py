@@ -96,6 +96,7 @@ def as_json(record: FitRecord) -> dict[str, Any]:
         "radius": record.result.radius,
         "center": record.result.center,
         "atoms": len(record.result.model.weights),
+        "constrained": record.options.constrained,
         "backend": record.backend,
         "oracle_calls": dict(record.oracle_calls),
         "seconds": record.seconds,

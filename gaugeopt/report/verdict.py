@@ -150,6 +150,11 @@ def _errors_of_variables(record: FitRecord, held: Validation) -> list[str]:
 
 def _assumptions(record: FitRecord) -> list[str]:
     sentences, limits = [], record.result.limits
+    if record.options.constrained:
+        sentences.append(
+            "The ball holds only the atoms that met the constraints, and the lower bound is for "
+            "those alone."
+        )
     if limits is not None and limits.mode is not None:
         sentences.append(
             "Each variable keeps to the range that it shows; the option bounds changes that."

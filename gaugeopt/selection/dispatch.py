@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gaugeopt.arrays import Bools
-from gaugeopt.ball.ball import Ball, exact_oracle
+from gaugeopt.ball.ball import Ball
 from gaugeopt.ball.from_sample import exact_from_sample, is_plentiful
 from gaugeopt.ball.options import Options
+from gaugeopt.ball.oracles import exact_oracle
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Structure
@@ -64,7 +65,9 @@ def solve(
         run.warn_unless_useful(result)
         return result
     compact = slices.compact(observations)
-    exact_oracle(compact.cells, family, options).check(must_run=options.oracle == "mip")
+    if run.own_oracle is None:
+        must_run = options.oracle == "mip" or options.constrained
+        exact_oracle(compact.cells, family, options, run.rows).check(must_run=must_run)
     if radius is not None:
         return bounded(
             Ball(compact, family, replace(run.relaying(bounded), resume=run.resume)).optimize(

@@ -8,6 +8,7 @@ from pathlib import Path
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -19,6 +20,7 @@ from gaugeopt.bench.instances import paper_instance
 from gaugeopt.model.record import observed_counts
 from gaugeopt.runtime import parallel
 from gaugeopt.selection.streamed import fit as streamed
+from gaugeopt.separation.recording import read_recording
 from gaugeopt.tensors.passes import by_slice
 from tests.cli.running import run
 from tests.planted import as_frame, planted
@@ -147,6 +149,21 @@ def shows_progress(fit):
     return list(fit(progress=points.append).history) == points != []
 
 
+def tie(model):
+    model.opposed = pyo.Constraint(expr=model.sigma[1, 0] + model.sigma[1, 1] == 1)
+    model.twins = pyo.Constraint(expr=model.sigma[1, 0] == model.sigma[1, 2])
+
+
+def shows_solver_log(fit):
+    fit(backend="highs", solver_log="logs")
+    return "Solving report" in max(Path("logs").iterdir()).read_text()
+
+
+def shows_record_oracle(fit):
+    calls = fit(record_oracle="calls.npz").oracle_calls
+    return len(read_recording("calls.npz")) == sum(calls.values()) > 0
+
+
 def columns(solved):
     return solved[0].mip.matrix.shape[1]
 
@@ -188,6 +205,9 @@ CASES = {
         ),
     ),
     "validate": (True, lambda fit: fit(validate=True).validation.error > 0),
+    "constraints": (tie, lambda fit: fit(constraints=tie).loss > fit().loss + 1e-3),
+    "solver_log": ("logs", shows_solver_log),
+    "record_oracle": ("calls.npz", shows_record_oracle),
     "backend": ("highs", lambda fit: fit.solving()[1].backend == "highs"),
     "algorithm": (
         "paper",
@@ -226,7 +246,7 @@ def test_a_keyword_has_an_effect_a_warning_or_a_refusal(keyword, path, request):
         warnings.filterwarnings("error", "No effect")  # so that it shows when the warning comes
         with pytest.raises(GaugeoptWarning if expected == WARN else GaugeoptError) as raised:
             fit(**given, progress=lambda _: pytest.fail("the fit began"))
-    assert re.search(f"{path.value}: {keyword}=", str(raised.value))
+    assert re.search(f"{path.value}: {keyword}=|^{keyword}= needs a radius", str(raised.value))
 
 
 def test_a_warning_about_an_option_comes_once_at_the_callers_line_and_stays_with_the_fit(request):
@@ -261,7 +281,6 @@ def test_a_finished_fit_is_not_resumed_as_another_problem(keyword, finished):
 
 
 FLAGS = {
-    "record_oracle": "calls.npz",
     "format": "csv",
     "encoding": "gbk",
     "delimiter": ";",
@@ -276,7 +295,7 @@ FLAGS = {
 }
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("table").mkdir()

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -72,3 +72,21 @@ def _is_stream(path: Path) -> bool:
 
 def _beside(target: Path) -> Path:
     return target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part{target.suffix}")
+
+
+def check_destinations(
+    inputs: Iterable[PathLike | None], outputs: Iterable[tuple[str, PathLike | None]]
+) -> None:
+    """Each of the (option, path) ``outputs`` must be writable, and differ from all other files."""
+    taken = [("the input", path) for path in inputs if path not in (None, "-")]
+    for name, path in outputs:
+        if path == "-" and name != "-o":
+            raise InputError(f"{name} needs a file name")
+        if path is None or path == "-":
+            continue
+        for other, other_path in taken:
+            if other_path is not None and same_file(path, other_path):
+                given = f"{name}{'' if name.endswith('=') else ' '}{path}"
+                raise InputError(f"{given} would overwrite {other}: choose another name")
+        check_writable(path)
+        taken.append((f"the file of {name}", path))
