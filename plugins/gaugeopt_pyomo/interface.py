@@ -18,6 +18,8 @@ from gaugeopt_pyomo.dialects import DIALECTS, EXECUTABLE, UNKNOWN, Dialect, dial
 
 # What Gurobi, CPLEX and Xpress say of a model past the size that a free licence allows.
 _TOO_LARGE = re.compile(r"size-limited license|size limits exceeded|too many rows and col", re.I)
+# Pyomo misses this line in the log of newer builds, and then counts the start of the program too.
+_CBC_SECONDS = re.compile(r"\(Wallclock seconds\):\s*(\d+\.\d+(?:e-?\d+)?)")
 
 
 class Wanted(NamedTuple):
@@ -86,8 +88,11 @@ def run(
         if _TOO_LARGE.search(str(error)):
             raise LicenceLimitError(str(error)) from None
         raise
-    times = [getattr(results.solver, name, None) for name in ("wallclock_time", "time")]
-    times += [getattr(results, "timing_info", {}).get("scip_time"), time.monotonic() - began]
+    spent, timing = time.monotonic() - began, getattr(results, "timing_info", {})
+    logged = _CBC_SECONDS.findall(getattr(solver, "_log", None) or "")
+    times: list[object] = [*map(float, logged[-1:])]
+    times += [getattr(results.solver, name, None) for name in ("wallclock_time", "time")]
+    times += [timing.get("highs_time"), timing.get("scip_time"), spent]
     return results, next(seconds for seconds in times if isinstance(seconds, float) and seconds > 0)
 
 
