@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # From where every backend has its proof at once, to where the paper's formulation has none.
 _DEFAULT_SIZES = ("5^3:80", "6^3:150", "8^3:240")
 # Sparse, and large enough for the MIP's bounds to beat a search through the signs.
-_DEFAULT_TORI = ("16x16",)
+_DEFAULT_TORI = ("14x14",)
 
 # The groups of flags in --help.
 _WHO, _EXPORT = "Contestants", "Models for other solvers"
