@@ -32,6 +32,7 @@ def complete(
     max_gap: int | str | None = None,
     radius: float | None = None,
     center: str | None = None,
+    loss: str | None = None,
     nonnegative: bool = False,
     ordered: Name | Iterable[Name] | None = None,
     validate: bool = False,
@@ -74,6 +75,8 @@ def complete(
         radius: The bound on the gauge norm. Given alone, it poses exactly the paper's problem.
             Without it, held-out observations choose the radius and the centre.
         center: The middle of the ball: ``"auto"``, ``"none"``, ``"mean"`` or ``"smooth"``.
+        loss: ``"squared"``, or ``"logistic"`` for values from 0 to 1. With a radius it is squared
+            by default. Without one, zeros and ones get a blend of both.
         nonnegative: Use atoms of 0s and 1s, and never predict below zero.
         ordered: Modes, by name or number, along which neighbouring slices are alike.
         validate: Measure the held-out error, which intervals need, even with a given radius.
@@ -88,7 +91,7 @@ def complete(
         solver_log: A folder that gets the solver's own log of each call.
         record_oracle: A file that gets the oracle's calls, for ``gaugeopt bench oracle``.
         time_limit: Seconds, not counting compilation on first use. None sets no limit.
-        tol: The gap that counts as optimal, relative to the mean square of the values.
+        tol: The gap that counts as optimal, relative to the loss where the model is zero.
         seed: The same seed gives the same model, unless the time limit cuts in.
         threads: How many cores to use (default: all).
         scheduler: The address of a Dask scheduler, a client, or ``"local"``. Its workers hold and
@@ -100,6 +103,7 @@ def complete(
     options = checked_options(
         radius=radius,
         center=center,
+        loss=loss,
         nonnegative=bool(nonnegative),
         bounds=bounds,
         max_gap=max_gap,

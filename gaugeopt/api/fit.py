@@ -71,7 +71,7 @@ class Fit:
 
     @property
     def loss(self) -> float:
-        """The mean squared error over all observations, repeats included."""
+        """The mean squared error over all observations, or the mean of a loss that was named."""
         return self._record.result.loss
 
     @property
@@ -157,7 +157,10 @@ class Fit:
         return predictions.interval(self._record, self._located(cells), level)
 
     def to_cp(self) -> tuple[Floats, list[Floats]]:
-        """Weights of shape (k,) and a factor of shape (r, k) a mode, as TensorLy takes them."""
+        """Weights of shape (k,) and a factor of shape (r, k) a mode, as TensorLy takes them.
+
+        They give the predictions, never log-odds, so logistic atoms take a component a fibre.
+        """
         full = predictions.cp_tensor(self._record)
         factors: list[Floats] = [
             np.asfortranarray(factor, dtype=np.float64) for factor in full.factors

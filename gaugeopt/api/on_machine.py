@@ -12,8 +12,10 @@ from gaugeopt.api.request import FitRequest
 from gaugeopt.arrays import Ints
 from gaugeopt.backends import registry
 from gaugeopt.ball.options import Options
-from gaugeopt.io.dataset import Dataset, Mode, counted
+from gaugeopt.errors import InputError
+from gaugeopt.io.dataset import Dataset, Mode, counted, quoted
 from gaugeopt.io.settings import no_effect
+from gaugeopt.losses.contract import Loss
 from gaugeopt.model.record import FitRecord
 from gaugeopt.report.summary import never_observed_warning
 from gaugeopt.selection import dispatch
@@ -36,6 +38,8 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
     """Survey the data, which settles the path. ``earlier`` is the fit to resume."""
     dataset = request.dataset
     observations, hints = dataset.observations, _hints(dataset)
+    if not options.named_loss.quadratic:
+        _check_span(dataset, options.named_loss)
     slices, structure = dispatch.prepare(
         observations, _observed_slices(dataset, options), hints, options
     )
@@ -91,6 +95,16 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
         long_gaps=too_long,
         unseen_places=unseen,
     )
+
+
+def _check_span(dataset: Dataset, loss: Loss) -> None:
+    (least, most), (low, high) = dataset.observations.span, loss.span
+    if least < low or most > high:
+        raise InputError(
+            f"the {loss.name} loss takes values from {low:g} to {high:g}, but those of "
+            f"{quoted(dataset.value_name)} run from {least!r} to {most!r}. Rescale them, or "
+            "leave the loss out"
+        )
 
 
 def _unused_in_memory(request: FitRequest) -> list[str]:

@@ -42,6 +42,8 @@ _TABLE = {
     "center": (YES, YES, YES, REFUSE),
     "validate": (YES, YES, YES, REFUSE),
     "variables": (YES, YES, YES, REFUSE),
+    "loss=squared": (YES, YES, YES, YES),
+    "loss": (YES, YES, REFUSE, REFUSE),
     "max_gap": (YES, YES, REFUSE, REFUSE),
     "resume": (YES, YES, REFUSE, REFUSE),
     "mask": (YES, YES, REFUSE, REFUSE),
@@ -62,7 +64,7 @@ _TABLE = {
     "output_format": (YES, YES, WARN, WARN),
 }
 # Messages show the values of these options, which are short and hold no secret.
-_SHOWN = ("backend", "algorithm", "oracle", "formulation", "center", "layout", "format")
+_SHOWN = ("backend", "algorithm", "oracle", "formulation", "center", "loss", "layout", "format")
 _FLAGS = {"output": "--output (-o)", "solver_options": "--solver-option"}
 
 

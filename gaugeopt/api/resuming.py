@@ -27,6 +27,7 @@ def earlier_record(resume: Fit | PathLike, dataset: Dataset, options: Options) -
     for name in (
         "radius",
         "center",
+        "loss",
         "constrained",
         "nonnegative",
         "ordered",

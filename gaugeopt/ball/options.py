@@ -11,9 +11,13 @@ from typing import Literal
 
 from gaugeopt.backends import Backend
 from gaugeopt.errors import InputError
+from gaugeopt.losses.catalogue import LOSSES
+from gaugeopt.losses.contract import Loss
+from gaugeopt.losses.squared import SQUARED
 
 _CHOICES = {
     "center": ("auto", "none", "mean", "smooth"),
+    "loss": tuple(LOSSES),
     "algorithm": ("corrective", "paper"),
     "oracle": ("cascade", "mip", "function"),
     "formulation": ("shared", "paper"),
@@ -51,14 +55,17 @@ class Options:
     tol: float = 1e-6
     seed: int = 0
     threads: int = 1
+    loss: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
-            if value not in choices and (name, value) != ("center", None):
+            if value not in choices and (name not in ("center", "loss") or value is not None):
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         if self.radius is not None:
             _check_number("radius", self.radius)
+            object.__setattr__(self, "loss", self.loss or SQUARED.name)
+        self._check_loss()
         _check_number("time_limit", self.time_limit, finite=False)
         _check_number("tol", self.tol)
         object.__setattr__(self, "max_gap", _checked_max_gap(self.max_gap))
@@ -67,6 +74,21 @@ class Options:
             value = getattr(self, name)
             if not isinstance(value, Integral) or int(value) < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+
+    def _check_loss(self) -> None:
+        blended = self.center == "smooth" or (self.center == "auto" and self.radius is not None)
+        for clash, reason in (
+            (blended, f"center {self.center}: its ball lies round zero or the mean"),
+            (self.names_variables, "variables: its values have no unit to take out"),
+            (self.algorithm == "paper", "algorithm paper, which is a method for least squares"),
+        ):
+            if clash and not self.named_loss.quadratic:
+                raise InputError(f"the {self.loss} loss does not go with {reason}")
+
+    @property
+    def named_loss(self) -> Loss:
+        """What ``Fit.loss`` measures. If no ``loss`` is named, a centre may still use another."""
+        return LOSSES[self.loss or SQUARED.name]
 
     @property
     def backend_name(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.run import Run
 from gaugeopt.bcg.problem import Problem
-from gaugeopt.separation.cascade import BACKEND_ONLY, CORRECTIVE, PAPER, Cascade
+from gaugeopt.separation.cascade import BACKEND_ONLY, CORRECTIVE, NEWTON, PAPER, Cascade
 from gaugeopt.separation.constraints.rows import AtomRows
 from gaugeopt.separation.constraints.search import ConstrainedSearch
 from gaugeopt.separation.exact.oracle import ExactOracle
@@ -45,7 +45,7 @@ def cascade_for(
     problem: Problem, run: Run, prover: Prover | None, random: np.random.Generator
 ) -> Cascade:
     """Without a ``prover`` it serves validation, and takes the default strategy."""
-    options, strategy = run.options, CORRECTIVE
+    options, strategy = run.options, CORRECTIVE if problem.loss.quadratic else NEWTON
     if prover is not None and options.oracle != "cascade":
         strategy = BACKEND_ONLY
         if options.algorithm == "paper":

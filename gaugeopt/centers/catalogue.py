@@ -1,6 +1,7 @@
 """Every estimator that a default fit may try. A new one is a module, and a line here."""
 
 from gaugeopt.centers.contract import Center
+from gaugeopt.centers.logistic_atoms import LogisticAtoms
 from gaugeopt.centers.low_rank.center import LowRank, QuickLowRank
 from gaugeopt.centers.ridge.center import Ridge
 from gaugeopt.centers.series.spectral import JointSeries
@@ -22,4 +23,5 @@ CENTERS: tuple[Center, ...] = (
     Ridge(),
     _QUICK_LOW_RANK,
     LowRank(pilot=_QUICK_LOW_RANK),
+    LogisticAtoms(),
 )

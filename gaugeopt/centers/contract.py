@@ -10,9 +10,12 @@ from typing import Protocol
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.losses.contract import Loss
+from gaugeopt.losses.squared import SQUARED
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import Tensor
+from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.passes.rows import Draw
 from gaugeopt.tensors.passes.shards import Shards
@@ -40,7 +43,7 @@ class Structure:
     series run along. The slices of the mode ``variables`` are different quantities. A ``dense``
     tensor is small enough, and full enough, to be held as an array. With ``nonnegative``, an
     estimate that is a CP tensor must have no negative weight or factor. If ``raised``, the values
-    are roots or logarithms of the user's.
+    are roots or logarithms of the user's. If ``binary``, the user's values are all 0 or 1.
     """
 
     shape: tuple[int, ...]
@@ -52,6 +55,7 @@ class Structure:
     spacing: Mapping[int, Floats] = field(default_factory=dict)
     nonnegative: bool = False
     raised: bool = False
+    binary: bool = False
 
     def positions(self, mode: int) -> Floats:
         """Where each slice of an ordered mode lies: rising from 0, with a usual step of 1."""
@@ -84,6 +88,8 @@ class Estimate:
     """Whether it ``fits_exactly``."""
     model: RowModel | None = None
     """What fills other rows, if its centre ``fills_rows`` and each gets values of its own."""
+    atoms: GaugeModel | None = None
+    """The estimate itself, if its centre's ``loss`` has a link."""
 
     def __init__(self, tensor: Tensor) -> None:
         self.tensor = tensor
@@ -148,6 +154,8 @@ class Center(ABC):
     """Whether it is what anybody would try first, and so a yardstick for the others."""
     fills_rows: bool = False
     """Whether its estimate of a table can also fill rows that it has not seen."""
+    loss: Loss = SQUARED
+    """With another it gets the user's own values, and its ``Estimate.atoms`` become the model's."""
     pilot: Center | None = None
     """A cheaper relative. Only if that one proves useful is this one tried."""
 

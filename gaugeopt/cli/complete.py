@@ -74,6 +74,9 @@ def complete(
     center: Annotated[
         Text, flag(SOLVER, "The middle of the ball: auto, none, mean or smooth.", metavar="KIND")
     ] = None,
+    loss: Annotated[
+        Text, flag(SOLVER, "squared, or logistic for values from 0 to 1.", metavar="NAME")
+    ] = None,
     nonnegative: flags.Nonnegative = False,
     validate: Annotated[
         bool, flag(SOLVER, "Measure the held-out error even with --radius.", "--validate")
@@ -117,6 +120,7 @@ def complete(
     options = checked_options(
         radius=radius,
         center=center,
+        loss=loss,
         nonnegative=nonnegative,
         bounds=flags.bounds(bounds),
         max_gap=max_gap,

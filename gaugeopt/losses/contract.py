@@ -17,6 +17,8 @@ class Loss(ABC):
     """What ``loss=`` and model files call it."""
     measure: str
     """What the summary calls its mean."""
+    meaning: str = ""
+    """What the summary says of its predictions, if it has a link."""
     span: tuple[float, float] = (-math.inf, math.inf)
     """The least and the greatest value that it takes, and that it predicts."""
     quadratic: bool = False

@@ -11,6 +11,7 @@ _LARGEST_EXPONENT = 700.0
 
 class Logistic(Loss):
     name, measure, span = "logistic", "mean log loss", (0.0, 1.0)
+    meaning = "a prediction is the probability of a one"
 
     def value(self, scores: Floats, values: Floats) -> Floats:
         # In this order, the tiny loss of a sure and right prediction is not lost to rounding.

@@ -4,7 +4,7 @@ docs/model-files.md describes the formats, and every later version of gaugeopt m
 Names are therefore spelled out here rather than taken from the classes, which may change.
 """
 
-FORMAT = 2
+FORMAT = 3
 
 HEADER = "gaugeopt_model"
 OPTIONS = (
@@ -24,3 +24,7 @@ LATER_READING = ("variables", "time_of_grid", "single_series", "attributes")
 LATER_ERRORS = ("obvious_error", "empty_series_error")
 VARIABLE_ERRORS = ("error", "obvious_error", "mean_error")
 MASKS = ("long_gaps", "unseen_places")
+
+# Formats 1 and 2 have none of these.
+LINK = ("offset", "share")
+PRECISION = ("model", "center", "chance")

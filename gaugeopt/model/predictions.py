@@ -206,6 +206,6 @@ def _clipped_array(record: FitRecord, array: Floats) -> Floats:
 
 def _in_span(record: FitRecord, values: Floats) -> Floats:
     """Keep to what the loss can predict, and above zero if that was asked for."""
-    low, high = record.result.model.loss.span
+    low, high = record.options.named_loss.span
     low = max(low, 0.0) if record.options.nonnegative else low
     return values if (low, high) == (-math.inf, math.inf) else values.clip(low, high, out=values)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ import numpy as np
 from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Result, Status
-from gaugeopt.ball.validation import Validation, VariableErrors
+from gaugeopt.ball.validation import Precision, Validation, VariableErrors
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.files.source import damage_as_error, open_source, zip_members
+from gaugeopt.losses.catalogue import LOSSES
 from gaugeopt.model import file_format as names
 from gaugeopt.model.record import FitRecord
 from gaugeopt.tensors.atoms import AtomFamily
@@ -93,6 +95,7 @@ def _record(header: dict[str, Any], arrays: Mapping[str, Any]) -> FitRecord:
     options |= {name: tuple(options[name]) for name in ("ordered", "sequential")}
     options |= {name: header["options"].get(name) for name in names.LATER_OPTIONS}
     options["constrained"] = bool(header["options"].get(names.CONSTRAINED))
+    options["loss"] = header["options"].get("loss")
     options["time_limit"] = float(options["time_limit"])
     history = zip(*(header["history"][name] for name in names.PROGRESS), strict=True)
     observations, limits = _observations(reader, shape), header.get("limits")
@@ -163,14 +166,22 @@ def _model(header: dict[str, Any], reader: _Reader) -> GaugeModel:
         reader.tensor("center") if {"center_weights", "center_cells"} & {*reader.arrays} else None
     )
     scales = reader.by_mode("scales", np.float64) if "scales" in reader.arrays else None
-    return GaugeModel(reader.shape, family, atoms, weights, center, scales)
+    model = GaugeModel(reader.shape, family, atoms, weights, center, scales)
+    if (link := header.get("link")) is None:
+        return model
+    if link["loss"] not in LOSSES:
+        raise InputError(f"it has the loss {link['loss']!r}, which this version lacks: upgrade it")
+    offset, share = (float(link[name]) for name in names.LINK)
+    return replace(model, loss=LOSSES[link["loss"]], offset=offset, share=share)
 
 
 def _validation(record: dict[str, Any], reader: _Reader) -> Validation:
     variables, mode = None, record.get("variables")
     if mode is not None:
         variables = VariableErrors(mode, *reader.by_variable("variable_errors", 3, mode))
+    precision = record.get("precision")
     return Validation(
+        precision=precision and Precision(*(float(precision[name]) for name in names.PRECISION)),
         obvious=record.get("obvious"),
         obvious_error=record.get("obvious_error"),
         empty_series_error=record.get("empty_series_error"),

@@ -42,6 +42,8 @@ def _header(record: FitRecord) -> dict[str, Any]:
             "nonnegative": result.model.family.nonnegative,
             "max_changes": result.model.family.max_changes,
         },
+        "link": {"loss": result.model.loss.name}
+        | {name: getattr(result.model, name) for name in names.LINK},
         "status": str(result.status),
         "center": result.center,
         **{name: getattr(result, name) for name in names.RESULT},
@@ -49,7 +51,7 @@ def _header(record: FitRecord) -> dict[str, Any]:
         # Solver options are left out, since they may hold a licence key.
         "options": {
             name: getattr(record.options, name)
-            for name in (*names.OPTIONS, *names.LATER_OPTIONS, names.CONSTRAINED)
+            for name in (*names.OPTIONS, *names.LATER_OPTIONS, names.CONSTRAINED, "loss")
         },
         "history": {
             name: [getattr(point, name) for point in record.history] for name in names.PROGRESS
@@ -64,7 +66,8 @@ def _header(record: FitRecord) -> dict[str, Any]:
 def _validation_record(held: Validation) -> dict[str, Any]:
     fields = (*names.ERRORS, *names.LATER_ERRORS, "held_out", "folds", "obvious", "blend")
     return {name: getattr(held, name) for name in fields} | {
-        "variables": held.variables and held.variables.mode
+        "variables": held.variables and held.variables.mode,
+        "precision": held.precision and {n: getattr(held.precision, n) for n in names.PRECISION},
     }
 
 

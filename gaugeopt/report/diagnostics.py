@@ -142,7 +142,7 @@ def progress(record: FitRecord) -> Chart | None:
         "Loss and bound over time" if proved else "Loss over time",
         "",
         "seconds",
-        "mean squared error",
+        record.options.named_loss.measure,
         Scale(0.0, 1.04 * end or 1.0),
         Scale.around(np.array(values), logarithmic=True),
         marks,

@@ -86,14 +86,18 @@ def _verdict(record: FitRecord, summary: Summary) -> Markup:
 def _tiles(record: FitRecord) -> Markup:
     result, held, tiles = record.result, record.result.validation, []
     if held is None:
-        tiles.append(
-            ("Error on observed cells", number(math.sqrt(result.loss)), "root mean square")
-        )
+        loss = record.options.named_loss
+        error = (math.sqrt(result.loss), "root mean square")
+        size, unit = error if loss.quadratic else (result.loss, loss.measure)
+        tiles.append(("Error on observed cells", number(size), unit))
         if result.radius > 0:
-            tiles.append(("Gap to the proved bound", number(result.gap), "in mean squared error"))
+            tiles.append(("Gap to the proved bound", number(result.gap), f"in {loss.measure}"))
     else:
         if held.variables is None:
             tiles.append(("Held-out error", number(math.sqrt(held.error)), "root mean square"))
+        if (ranks := held.precision) is not None:
+            chance = f"chance gives {number(ranks.chance)}"
+            tiles.append(("Average precision", number(ranks.model), chance))
         if held.variables is None and held.obvious and held.obvious_error is not None:
             tiles.append(
                 ("Best simple method", number(math.sqrt(held.obvious_error)), held.obvious)

@@ -91,6 +91,7 @@ def as_json(record: FitRecord) -> dict[str, Any]:
     return {
         "status": str(record.result.status),
         "loss": record.result.loss,
+        "loss_name": record.options.named_loss.name,
         "lower_bound": record.result.lower_bound,
         "gap": record.result.gap,
         "radius": record.result.radius,
@@ -114,6 +115,7 @@ def as_json(record: FitRecord) -> dict[str, Any]:
                 "empty_series_error",
             )
         },
+        "average_precision": validation and validation.precision and asdict(validation.precision),
         "variables": [asdict(row) for row in variable_rows(record)],
         "blend": dict(validation.blend if validation else ()),
         "shape": [mode.length for mode in modes],
@@ -148,6 +150,7 @@ def _never_observed(
 
 def _figures(record: FitRecord) -> tuple[tuple[str, str], ...]:
     figures, result = [], record.result
+    linked = None if result.model.loss.quadratic else result.model.loss
     if held := result.validation:
         figures += variable_figures(record)
         if held.variables is None:
@@ -155,27 +158,31 @@ def _figures(record: FitRecord) -> tuple[tuple[str, str], ...]:
             figures.append(
                 ("held-out error", f"{errors}, mean {held.mean_error:.4g} (mean squared)")
             )
+        if ranks := held.precision:
+            ranked = f"model {ranks.model:.3f}, centre alone {ranks.center:.3f}"
+            figures.append(("average precision", f"{ranked}, chance {ranks.chance:.3g}"))
         figures.append(("held out", held.held_out))
         if blend := [f"{name} {share:.0%}" for name, share in held.blend if share >= 0.005]:
-            figures.append(("centre", ", ".join(blend)))
+            figures.append(("centre" if linked is None else "blend", ", ".join(blend)))
     if result.radius > 0 or result.validation is None:
         standardised = (
             record.options.radius is not None and result.validation and result.validation.variables
         )
         proved = f" (proved lower bound {result.lower_bound:.6g}, gap {result.gap:.3g})"
         worth_saying = result.lower_bound > 0 or record.options.radius is not None
-        atoms = counted(
-            len(result.model.weights), "nonnegative atom" if record.options.nonnegative else "atom"
-        )
+        kind = "nonnegative " * record.options.nonnegative + (f"{linked.name} " if linked else "")
+        atoms, loss = counted(len(result.model.weights), f"{kind}atom"), record.options.named_loss
+        name = "standardised loss" if standardised else "loss"
         calls = ", ".join(f"{stage} {count:,}" for stage, count in record.oracle_calls.items())
         figures += [
             (
-                "standardised loss" if standardised else "loss",
+                loss.measure if linked else name,
                 f"{result.loss:.6g}{proved if worth_saying and result.radius > 0 else ''}",
             ),
             ("model", f"{atoms}, radius {result.radius:.4g}, centre {result.center}"),
-            ("oracle calls", calls or "none"),
         ]
+        if linked in (None, loss):  # those of a centre's own atoms are not counted
+            figures.append(("oracle calls", calls or "none"))
     return (*figures, ("backend", _backend(record)), ("time", f"{record.seconds:.2f} s"))
 
 

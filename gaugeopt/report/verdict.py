@@ -100,6 +100,12 @@ def _errors(record: FitRecord) -> list[str]:
     if held.mean_error == 0:
         return ["All held-out values are the same, so their mean predicts them exactly."]
     sentences = _errors_of_variables(record, held) if held.variables else [_error_in_one_unit(held)]
+    if held.precision is not None:
+        sentences.append(
+            f"Ranked by their predictions, the held-out ones have an average precision of "
+            f"{held.precision.model:.3f}, where 1 is perfect and chance gives "
+            f"{held.precision.chance:.3g}."
+        )
     if held.empty_series_error is not None and held.variables is None:
         error = _number(math.sqrt(held.empty_series_error))
         sentences.append(
@@ -150,6 +156,8 @@ def _errors_of_variables(record: FitRecord, held: Validation) -> list[str]:
 
 def _assumptions(record: FitRecord) -> list[str]:
     sentences, limits = [], record.result.limits
+    if not (loss := record.result.model.loss).quadratic:
+        sentences.append(f"The atoms were fitted by the {loss.name} loss: {loss.meaning}.")
     if record.options.constrained:
         sentences.append(
             "The ball holds only the atoms that met the constraints, and the lower bound is for "
@@ -181,9 +189,12 @@ def _atoms(record: FitRecord) -> list[str]:
     if len(result.model.weights) == 0:
         return ["The centre does all the work: the model has no atoms, and no backend was used."]
     if held.error < _BETTER * held.center_error:
-        return [
-            f"The atoms cut the centre's squared error by {1 - held.error / held.center_error:.0%}."
-        ]
+        cut = (
+            f"The atoms cut the centre's squared error by {1 - held.error / held.center_error:.0%}"
+        )
+        if (ranks := held.precision) is not None:
+            cut += f", and take its average precision from {ranks.center:.3f} to {ranks.model:.3f}"
+        return [f"{cut}."]
     return ["The centre does the work: the atoms add next to nothing to it."]
 
 

@@ -56,13 +56,12 @@ def blended_center(context: Context, contest: Contest) -> BallCenter:
             else None
         )
         parts = [member.parts[number] for member in blend.members]
-        return Placement(context, train, _tensor(blend, parts, seen), stretched=True)
+        return _placement(blend, parts, train, seen)
 
     def refit(budget: Budget) -> Placement:
         final = final_blend(context, contest)
         seen = context.remoteness if structure.dense else None
-        tensor = _tensor(final, contest.refit(final.members, budget), seen)
-        return Placement(context, context.observations, tensor, stretched=True)
+        return _placement(final, contest.refit(final.members, budget), context.observations, seen)
 
     return BallCenter("smooth", blend.predictions, on_fold, refit)
 
@@ -84,15 +83,17 @@ def plausible_range(context: Context, relative_error: float) -> Limits:
     return Limits(low.clip(floor), high.clip(floor), mode)
 
 
-def _tensor(blend: Blend, parts: Sequence[ScaledEstimate], seen: Remoteness | None) -> Tensor:
+def _placement(
+    blend: Blend, parts: Sequence[ScaledEstimate], cells: Observations, seen: Remoteness | None
+) -> Placement:
     context = blend.context
     mean = mean_tensor(
         context.observations, context.structure.variables, context.options.nonnegative
     )
     variance = context.tuning_error(mean.predict(context.holdout.held.indices))
     limits = plausible_range(context, context.tuning_error(blend.predictions) / (variance or 1.0))
-    tensor = blend.tensor(parts, seen, limits)
-    return with_signs(context, tensor)
+    tensor = with_signs(context, blend.tensor(parts, seen, limits))
+    return Placement(context, cells, tensor, stretched=True, atoms=blend.atoms(parts))
 
 
 def with_signs(context: Context, tensor: Tensor) -> Tensor:

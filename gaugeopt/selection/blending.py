@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -20,6 +20,7 @@ from gaugeopt.selection.units import Units, variable_of
 from gaugeopt.selection.validation.remoteness import KINDS, Remoteness, gap_kinds
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor, along
+from gaugeopt.tensors.model import GaugeModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,9 @@ class Blend:
         shape = (KINDS, len(context.spreads)) if dense else (1, 1)
         weighted = errors[rows] * np.sqrt(votes[rows, None])
         weights = grouped_weights(weighted, kinds, variables, shape, holdout.gaps[rows])
+        for number, member in enumerate(members):
+            if not member.center.loss.quadratic:
+                weights = _with_one_share(weights, number, weights[kinds, variables].mean(axis=0))
         used = np.flatnonzero(weights.any(axis=(0, 1))).tolist()
         return cls(context, [members[k] for k in used], weights[..., used], votes)
 
@@ -99,28 +103,46 @@ class Blend:
         errors = self.context.scaled_errors(self.context.holdout.held, predictions)
         return float(self.votes @ errors**2 / self.votes.sum())
 
+    def atoms(self, parts: Sequence[ScaledEstimate]) -> GaugeModel | None:
+        """Those that a member brings, with its share. There is one part a member."""
+        for part, share in zip(parts, self.weights[0, 0].tolist(), strict=True):
+            if part.estimate.atoms is not None:
+                return replace(part.estimate.atoms, share=share)
+        return None
+
     def tensor(
         self, parts: Sequence[ScaledEstimate], remoteness: Remoteness | None, limits: Limits | None
     ) -> Tensor:
-        """The blend of one part a member. It is an array unless no part needs one."""
+        """The blend, less its ``atoms``. It is an array unless no part needs one."""
         context, order = self.context, len(self.context.structure.shape)
+        plain = {number: part for number, part in enumerate(parts) if part.estimate.atoms is None}
+        if not plain:
+            return CPTensor.constant(0.0, context.structure.shape)
         if remoteness is None or (
             len(parts) == 1 and isinstance(parts[0].estimate.tensor, CPTensor)
         ):
-            tensors = [part.tensor() for part in parts]
+            tensors = [part.tensor() for part in plain.values()]
             if all(isinstance(tensor, CPTensor) for tensor in tensors):
-                pairs = zip(tensors, self.weights[0, 0], strict=True)
+                pairs = zip(tensors, self.weights[0, 0, list(plain)], strict=True)
                 return reduce(add, (t.scaled(w) for t, w in pairs if isinstance(t, CPTensor)))
         assert remoteness is not None
         kinds = remoteness.kinds()
         variables = along(np.arange(self.weights.shape[1]), context.structure.variables or 0, order)
         total = np.zeros(context.structure.shape)
-        for number, part in enumerate(parts):
+        for number, part in plain.items():
             values = part.tensor().to_dense()
             total += self.weights[kinds, variables, number] * (
                 limits.clip_array(values) if limits else values
             )
         return DenseTensor(total)
+
+
+def _with_one_share(weights: Floats, number: int, usual: Floats) -> Floats:
+    """Give one member its ``usual`` weight in every group, since a model's atoms have one share."""
+    others = np.arange(len(usual)) != number
+    rest = np.where((weights * others).any(axis=-1, keepdims=True), weights, usual) * others
+    rest *= (1 - usual[number]) / rest.sum(axis=-1, keepdims=True).clip(1e-300)
+    return np.where(others, rest, usual)
 
 
 def _groups(context: Context) -> tuple[Ints, Ints]:
@@ -134,8 +156,11 @@ def _votes(context: Context, rows: Ints, errors: Floats) -> Floats:
     """A cell's repeats, over the size of the best member's errors in its slices.
 
     By plain squared error, a handful of cells in the noisiest slices would settle every choice.
+    Among zeros and ones no error is large, and the slices of only zeros would settle them.
     """
     holdout = context.holdout
     indices, best = holdout.held.indices[rows], errors[:, np.argmin(errors.mean(axis=0))]
-    sizes = scale_at(slice_scales(indices, best, holdout.held.shape), indices)
+    sizes: Floats | float = 1.0
+    if not context.structure.binary:
+        sizes = scale_at(slice_scales(indices, best, holdout.held.shape), indices)
     return np.asarray(holdout.held.counts[rows] * holdout.weights[rows].clip(0.02) / sizes)

@@ -76,7 +76,12 @@ class _Choice:
         )
         self._asked = options.center or plain
         blends = self._asked in ("auto", "smooth")
-        self._contest = Contest(context, [c for c in CENTERS if blends or c.simple])
+        # A model has one kind of atom, so a centre may bring its own only if no ball is asked for.
+        free = self._asked == "auto" and options.radius is None and options.pursues
+        free &= options.loss is None
+        self._contest = Contest(
+            context, [c for c in CENTERS if c.simple or (blends and (free or c.loss.quadratic))]
+        )
         self.best = Candidate.without_atoms(
             plain_center(context, "none" if self._asked == "none" else "mean")
         )
@@ -99,7 +104,9 @@ class _Choice:
         )
 
     def error(self) -> float:
-        return self._context.tuning_error(self.best.predictions)
+        """For atoms round zero to beat. On few cells, a blend's own atoms could hide exact ones."""
+        few = self._context.structure.observed <= _FEW_CELLS
+        return self._context.tuning_error(self._center_alone() if few else self.best.predictions)
 
     def explains_little(self) -> bool:
         """Whether the centres fail as they do on thinly sampled sign-structured data."""
@@ -112,7 +119,7 @@ class _Choice:
     def try_atoms(self, search: AtomSearch, budget: Budget) -> None:
         """A few atoms if a first look was promising, and a path if the options ask for one."""
         context = self._context
-        error = self.error()
+        error = context.tuning_error(self.best.predictions)
         if search.error() < _PROMISING * error or self._asked == "mean":
             center = self.best.center if self._asked == "mean" else plain_center(context, "none")
             with context.stage(budget, 0.5) as stage:
@@ -157,9 +164,13 @@ class _Choice:
         if best.radius > 0 or context.options.radius is not None:
             predictions = context.clipped(predictions)
         smooth = best.center.name == "smooth"
-        yardsticks, tensor = self._contest.yardsticks(), model.tensor if smooth else None
+        yardsticks = self._contest.yardsticks()
         validation = context.measure(
-            context.holdout, predictions, best.center.predictions, yardsticks, tensor
+            context.holdout,
+            predictions,
+            self._center_alone(),
+            yardsticks,
+            model if smooth else None,
         )
         validation = replace(
             validation, blend=final_blend(context, self._contest).named_shares() if smooth else ()
@@ -175,6 +186,10 @@ class _Choice:
             validation,
             limits,
         )
+
+    def _center_alone(self) -> Floats:
+        center = self.best.center
+        return self._contest.without_atoms() if center.name == "smooth" else center.predictions
 
     def _wins(self, predictions: Floats) -> bool:
         """Whether ``predictions`` beat the best so far on the tuning cells, by more than luck."""

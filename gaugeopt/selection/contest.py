@@ -83,6 +83,13 @@ class Contest:
             m for m in self.members if any(p.estimate.exact and p.units.linear for p in m.parts)
         ]
 
+    def without_atoms(self) -> Floats:
+        """The held-out predictions of the best blend of the centres that bring no atoms."""
+        others = [member for member in self.members if member.center.loss.quadratic]
+        if len(others) == len(self.members):
+            return self.blend.predictions
+        return Blend.of(self._context, others, self._context.holdout.tuning).predictions
+
     def yardsticks(self) -> dict[str, Floats]:
         """The held-out predictions of the simple centres, by name. The first one is the mean."""
         simple = {MEAN: self.members[0].predictions}
@@ -103,11 +110,14 @@ class Contest:
             earlier = [part.estimate for part in member.parts]
             if exact := next((part for part in member.parts if part.estimate.exact), None):
                 units, earlier = exact.units, [exact.estimate]  # it is exact in those units only
+            units = units if center.loss.quadratic else units.undone()
             structure = replace(context.structure, raised=not units.linear)
             resources = self._resources(center, units, "all", budget, member.work)
             estimate = center.fit(
                 units.observations(context.observations), structure, resources, earlier
             )
+            if estimate.atoms is not None:
+                return ScaledEstimate(units, estimate)  # they went on from the first fold's
             _ = estimate.tensor  # it may be worked out on first use, which takes time too
             return (
                 first if budget.exhausted and not center.simple else ScaledEstimate(units, estimate)
@@ -133,6 +143,8 @@ class Contest:
 
         def member(entry: tuple[Center, View]) -> Member | None:
             center, view = entry
+            if not center.loss.quadratic:
+                view = View.of(context, self._views[-1].powers, as_given=True)
 
             def fit(k: int) -> Estimate:
                 resources = self._resources(center, view.units[k], k, fitting, work)

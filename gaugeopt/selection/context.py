@@ -22,7 +22,8 @@ from gaugeopt.selection.validation.holdout import Holdout, hold_out, joined
 from gaugeopt.selection.validation.remoteness import Remoteness
 from gaugeopt.selection.validation.spread import Traits
 from gaugeopt.tensors.atoms import AtomFamily, default_max_changes
-from gaugeopt.tensors.dense import Tensor, marked
+from gaugeopt.tensors.dense import marked
+from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import SliceSummary
 
@@ -74,8 +75,8 @@ class Context:
         return not all(count.all() for count in counts)
 
     def limits(self, cells: Observations) -> Limits | None:
-        """The range to keep to, going by ``cells``. A given radius keeps only to given bounds."""
-        if self.options.radius is not None:
+        """The range that ``cells`` show. Under a given radius or link, only given bounds."""
+        if self.options.radius is not None or not self.options.named_loss.quadratic:
             return given_limits(self.options)
         return find_limits(cells, self.structure.variables, self.options)
 
@@ -118,7 +119,7 @@ class Context:
         predictions: Floats,
         center_predictions: Floats,
         yardsticks: Mapping[str, Floats],
-        model: Tensor | None = None,
+        model: GaugeModel | None = None,
     ) -> Validation:
         """Intervals follow each slice, and in an array the values of any ``model`` and the gaps."""
         structure, array = self.structure, None

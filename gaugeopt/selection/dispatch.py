@@ -13,6 +13,7 @@ from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Structure
 from gaugeopt.selection.atoms.given_radius import fit_in_ball
+from gaugeopt.selection.atoms.named_loss import fit_under_loss
 from gaugeopt.selection.atoms.placement import Placement
 from gaugeopt.selection.choice import choose, fit_at_radius
 from gaugeopt.selection.context import Context, named_family
@@ -56,7 +57,8 @@ def solve(
     def bounded(result: Result) -> Result:
         return replace(result, limits=result.limits or given_limits(options))
 
-    if radius and run.resume is None and options.pursues and is_plentiful(observations):
+    squared = options.named_loss.quadratic
+    if squared and radius and run.resume is None and options.pursues and is_plentiful(observations):
         exact_oracle(observations.cells, family, options).check()
         if result := exact_from_sample(observations, slices, family, radius, run):
             return bounded(result)
@@ -68,6 +70,8 @@ def solve(
     if run.own_oracle is None:
         must_run = options.oracle == "mip" or options.constrained
         exact_oracle(compact.cells, family, options, run.rows).check(must_run=must_run)
+    if not squared:
+        return fit_under_loss(Context(compact, structure, run, unwanted))
     if radius is not None:
         return bounded(
             Ball(compact, family, replace(run.relaying(bounded), resume=run.resume)).optimize(

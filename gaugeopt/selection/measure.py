@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from gaugeopt.arrays import Floats
-from gaugeopt.ball.validation import Validation, VariableErrors
+from gaugeopt.ball.validation import Precision, Validation, VariableErrors
 from gaugeopt.selection.units import variable_of
 from gaugeopt.selection.validation.holdout import Holdout
 from gaugeopt.selection.validation.spread import Traits, calibrated
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.statistics import average_precision
 
 MEAN = "the mean"
 """The yardstick that every fit is measured against."""
@@ -59,6 +60,10 @@ def measure(
     errors += _ROUNDING * np.maximum(np.abs(held.values), units[slices])
     scores, spread = calibrated(traits, holdout, predictions, errors)
     shown = np.sort(random.permutation(np.flatnonzero(weights))[:_SHOWN_CELLS])
+    precision = None
+    if traits.structure.binary and weights @ held.values > 0:
+        ranked = (predictions, center_predictions, np.zeros(len(predictions)))
+        precision = Precision(*(average_precision(held.values, p, weights) for p in ranked))
     return Validation(
         error=error(predictions),
         mean_error=error(yardsticks[MEAN]),
@@ -73,6 +78,7 @@ def measure(
         obvious_error=error(yardsticks[simple]),
         variables=variables,
         empty_series_error=error(predictions, apart) if apart.any() else None,
+        precision=precision,
     )
 
 

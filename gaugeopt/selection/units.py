@@ -71,6 +71,11 @@ class Units:
         scales = np.where(scales > 0, scales, np.abs(offsets) + (offsets == 0))
         return cls(mode, PLAIN * ones, 0 * ones, offsets, scales, np.inf * ones)
 
+    def undone(self) -> Units:
+        """Units for the same variables, in which targets are the values themselves."""
+        ones = np.ones(len(self.powers))
+        return Units(self.mode, PLAIN * ones, 0 * ones, 0 * ones, ones, np.inf * ones)
+
     @property
     def linear(self) -> bool:
         return bool((self.powers == PLAIN).all())
@@ -155,7 +160,8 @@ def extremes(slices: Ints, values: Floats, length: int) -> tuple[Floats, Floats]
 def with_values(cells: Observations, values: Floats) -> Observations:
     """The same cells and counts. The scatter of repeats is dropped with the old values."""
     other = copy.copy(cells)
-    vars(other).pop("least_loss", None)
+    for derived in ("least_loss", "span"):
+        vars(other).pop(derived, None)
     other.values, other.scatter = values, np.zeros(len(values))
     return other
 

@@ -20,11 +20,13 @@ class View:
     tuning: list[Observations]
 
     @classmethod
-    def of(cls, context: Context, powers: Floats) -> "View":
+    def of(cls, context: Context, powers: Floats, as_given: bool = False) -> "View":
+        """``as_given`` leaves the values as they are, which takes plain ``powers``."""
         structure, holdout = context.structure, context.holdout
         view = cls(powers, replace(structure, raised=bool((powers != PLAIN).any())), [], [], [])
         for fold, weights in zip(holdout.folds, holdout.split(holdout.weights), strict=True):
             units = Units.of(fold.train, structure, powers)
+            units = units.undone() if as_given else units
             view.units.append(units)
             view.trains.append(units.observations(fold.train))
             view.tuning.append(units.observations(subset(fold.held, fold.tuning & (weights > 0))))

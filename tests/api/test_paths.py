@@ -96,6 +96,13 @@ def shows_center(fit):
     return fit(signs(fit), center=center).center == center
 
 
+def shows_loss(fit):
+    data = fit.table.assign(value=1.0 * (fit.table.value > 0))
+    found = fit(data, loss="logistic")
+    chances = np.where(data.value, found.predict(data), 1 - found.predict(data))
+    return found.loss == pytest.approx(-np.log(chances).mean())
+
+
 def shows_tol(fit):
     if fit.path in (PASSES, CLUSTER):  # where it bears only on what counts as exact
         exact = signs(fit).assign(value=lambda t: t.value + 1e-11 * (t.a % 2))
@@ -192,6 +199,7 @@ CASES = {
     "max_gap": (1, shows_max_gap),
     "radius": (1, lambda fit: fit.quickly(radius=0.25).radius == 0.25),
     "center": ("smooth", shows_center),
+    "loss": ("logistic", shows_loss),
     "nonnegative": (
         True,
         lambda fit: (
@@ -273,7 +281,8 @@ def test_a_finished_fit_keeps_its_own_options_when_resumed(keyword, finished):
 
 
 @pytest.mark.parametrize(
-    "keyword", ["radius", "center", "nonnegative", "ordered", "variables", "bounds", "max_gap"]
+    "keyword",
+    ["radius", "center", "loss", "nonnegative", "ordered", "variables", "bounds", "max_gap"],
 )
 def test_a_finished_fit_is_not_resumed_as_another_problem(keyword, finished):
     with pytest.raises(GaugeoptError, match=f"cannot resume: that model has {keyword}"):

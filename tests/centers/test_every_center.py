@@ -30,12 +30,15 @@ KINDS = {
     "panel": ((40, 5, 3), {"ordered": (0,), "time": 0, "variables": 2}),
     "sparse": ((20, 8, 6), {"dense": False}),
     "sparse and nonnegative": ((20, 8, 6), {"dense": False, "nonnegative": True}),
+    "zeros and ones": ((40, 12, 3), {"binary": True}),
 }
 
 
 def problem(kind):
     shape, known = KINDS[kind]
     truth = smooth(shape)
+    if known.get("binary"):
+        truth = 1.0 * (truth > np.median(truth))
     data = with_gaps(truth, 0.25)
     data[7] = np.nan  # a fold may hide a whole slice
     cells = observed(data)
@@ -47,6 +50,7 @@ CASES = [
     for number, center in enumerate(CENTERS)
     for kind in KINDS
     if math.isfinite(center.cost(problem(kind)[3]))
+    and center.loss.quadratic != (kind == "zeros and ones")
 ]
 
 

@@ -15,8 +15,9 @@ from tests.samples import meters, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::gaugeopt.GaugeoptWarning")
 
-# Kept for ever: never write this file again.
+# Kept for ever: never write these files again.
 FORMAT_1 = Path(__file__).with_name("format1.npz")
+FORMAT_2 = Path(__file__).with_name("format2.npz")
 
 
 def table():
@@ -84,6 +85,15 @@ def test_format_1_reads_as_it_did_when_it_was_written():
     assert fit.observations.loss(fit.predict(fit.observations.indices)) == pytest.approx(fit.loss)
 
 
+def test_format_2_reads_as_it_did_when_it_was_written():
+    fit, cell = gaugeopt.load(FORMAT_2), np.array([[1, 1]])
+    assert (fit.status, fit.shape, fit.n_atoms) == ("optimal", (40, 2), 32)
+    assert (fit.loss, fit.validation.error) == (0.0008300319510981841, 533643.4866118755)
+    assert fit.predict(cell) == pytest.approx([33845.29242248308], rel=1e-12)
+    assert np.ravel(fit.predict_interval(cell)) == pytest.approx([31401.01592719, 36289.56891778])
+    assert np.isnan(fit.to_dense()).sum() == 12
+
+
 def test_numpy_alone_reads_a_new_file_as_the_manual_describes_it(fit, path):
     with np.load(path) as archive:
         saved = dict(archive)
@@ -94,8 +104,9 @@ def test_numpy_alone_reads_a_new_file_as_the_manual_describes_it(fit, path):
     assert fit.predict(saved["slices"][rows]) == pytest.approx([value])
 
 
-def test_format_1_is_saved_again_unchanged(tmp_path):
-    old = gaugeopt.load(FORMAT_1)
+@pytest.mark.parametrize("file", [FORMAT_1, FORMAT_2], ids=lambda file: file.stem)
+def test_an_old_format_is_saved_again_unchanged(file, tmp_path):
+    old = gaugeopt.load(file)
     old.save(tmp_path / "new.npz")
     assert_same(old._record.result, gaugeopt.load(tmp_path / "new.npz")._record.result)
 
@@ -176,13 +187,13 @@ def flip_a_byte(path):
     path.write_bytes(content)
 
 
-NEWER = np.frombuffer(b'{"format": 3, "gaugeopt": "9.0"}', np.uint8)
+NEWER = np.frombuffer(b'{"format": 4, "gaugeopt": "9.0"}', np.uint8)
 DAMAGE = {
     "cut short": (lambda path: path.write_bytes(path.read_bytes()[:-40]), "damaged"),
     "one bit": (flip_a_byte, "damaged"),
     "wrong shape": (lambda path: rewrite(path, scales=np.ones(2)), "damaged"),
     "pickle": (lambda path: rewrite(path, weights=np.array([{}])), "damaged"),
-    "newer": (lambda path: rewrite(path, gaugeopt_model=NEWER), "format 3.*9.0.*upgrade"),
+    "newer": (lambda path: rewrite(path, gaugeopt_model=NEWER), "format 4.*9.0.*upgrade"),
     "other": (lambda path: path.write_text("a,b,y\n"), "not a gaugeopt model"),
     "absent": (Path.unlink, "cannot be read"),
 }

@@ -27,12 +27,14 @@ class Placement:
     """A ball for ``cells`` round ``tensor``, ``stretched`` to follow the residuals or not.
 
     Where variables differ in unit, the ball and its loss are those of the standardised values.
+    A blend that brings ``atoms`` of its own leaves no room for a ball.
     """
 
     context: Context
     cells: Observations
     tensor: Tensor | None
     stretched: bool = False
+    atoms: GaugeModel | None = None
 
     @cached_property
     def residuals(self) -> Floats:
@@ -65,6 +67,8 @@ class Placement:
         return replace(result, model=self.placed(result.model))
 
     def center_alone(self) -> GaugeModel:
+        if self.atoms is not None:
+            return replace(self.atoms, center=self.tensor)
         return GaugeModel.without_atoms(self.cells.shape, self.context.family, self.tensor)
 
 

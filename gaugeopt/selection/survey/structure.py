@@ -12,7 +12,7 @@ from gaugeopt.selection.survey.hints import Hints
 from gaugeopt.selection.survey.order import likeness
 from gaugeopt.selection.survey.variables import find_variables
 from gaugeopt.selection.units import Units, power_choices, with_values
-from gaugeopt.tensors.observations import Observations, subset
+from gaugeopt.tensors.observations import Observations, is_binary, subset
 from gaugeopt.tensors.slices import SliceMap
 
 # A tensor is held as an array up to each of these sizes, if one cell in so many is observed.
@@ -56,6 +56,7 @@ def is_vast_and_unordered(observations: Observations, stated: Structure, options
         or stated.ordered
         or table
         or options.radius is not None
+        or not options.named_loss.quadratic
     ):
         return False
     share = (_CORNER_CELLS / stated.observed) ** (1 / len(lengths))
@@ -77,6 +78,8 @@ def survey(
 ) -> tuple[SliceMap, Structure]:
     """The slices to fit, empty time steps between observed ones included, and their structure."""
     structure = stated_structure(slices, len(observations.values), hints, options)
+    if options.validate or not options.is_papers_problem:
+        structure = replace(structure, binary=is_binary(observations))
     if options.is_papers_problem:
         return slices, structure
     cells = slices.compact(observations)

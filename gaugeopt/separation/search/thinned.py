@@ -11,7 +11,7 @@ from gaugeopt.tensors.thinning import thinned
 
 # An objective lies in about ‖·‖₁² / ‖·‖₂² cells. A sample has this many times those, and at least
 # so many. A smaller one finds worse atoms, and a larger one no better ones.
-_MARGIN, _LEAST_CELLS = 3.0, 4096
+_MARGIN, _LEAST_CELLS = 4.0, 4096
 
 
 class ThinnedSearch(LocalSearch):
