@@ -18,6 +18,7 @@ from gaugeopt_pyomo.dialects import DIALECTS, EXECUTABLE, UNKNOWN, Dialect, dial
 
 # What Gurobi, CPLEX and Xpress say of a model past the size that a free licence allows.
 _TOO_LARGE = re.compile(r"size-limited license|size limits exceeded|too many rows and col", re.I)
+_GUROBI_TOO_LARGE = 10010  # its number for that error, which may come without a text
 # Pyomo misses this line in the log of newer builds, and then counts the start of the program too.
 _CBC_SECONDS = re.compile(r"\(Wallclock seconds\):\s*(\d+\.\d+(?:e-?\d+)?)")
 
@@ -85,8 +86,8 @@ def run(
         with ThreadPoolExecutor(1) as thread:  # HiGHS ties its number of threads to the caller
             results = thread.submit(solver.solve, model, load_solutions=False, **keywords).result()
     except Exception as error:
-        if _TOO_LARGE.search(str(error)):
-            raise LicenceLimitError(str(error)) from None
+        if _TOO_LARGE.search(str(error)) or getattr(error, "errno", None) == _GUROBI_TOO_LARGE:
+            raise LicenceLimitError(str(error) or "too large for a size-limited licence") from None
         raise
     spent, timing = time.monotonic() - began, getattr(results, "timing_info", {})
     logged = _CBC_SECONDS.findall(getattr(solver, "_log", None) or "")
