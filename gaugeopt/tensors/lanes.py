@@ -49,6 +49,11 @@ def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
 
 
+def _instruction(name: str, lanes: _Lanes) -> str:
+    """LLVM's name for an arithmetic operation on lanes of this kind."""
+    return name if isinstance(lanes.dtype, types.Integer) else f"f{name}"
+
+
 def _emit_splat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
     first = builder.insert_element(empty, args[0], _INDEX(0))
@@ -122,17 +127,17 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 @_untyped_intrinsic
 def total(_: Any, lanes: Any) -> Any:
-    """The sum of lanes of floats."""
+    """The sum of all lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, half = args[0], lanes.count // 2
+        vector, half, add = args[0], lanes.count // 2, getattr(builder, _instruction("add", lanes))
         while half:
             low, high = (
                 ir.Constant(ir.VectorType(_INDEX, half), list(range(first, first + half)))
                 for first in (0, half)
             )
             halves = (builder.shuffle_vector(vector, vector, part) for part in (low, high))
-            vector, half = builder.fadd(*halves), half // 2
+            vector, half = add(*halves), half // 2
         return builder.extract_element(vector, _INDEX(0))
 
     return lanes.dtype(lanes), emit
@@ -153,7 +158,8 @@ def at_least(_: Any, left: Any, right: Any) -> Any:
     """The word whose bits mark the lanes where ``left >= right``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.fcmp_ordered(">=", *args), _WORD)
+        compare = builder.fcmp_ordered if left.dtype in types.real_domain else builder.icmp_signed
+        return builder.bitcast(compare(">=", *args), _WORD)
 
     return types.uint64(left, left), emit
 
@@ -161,29 +167,26 @@ def at_least(_: Any, left: Any, right: Any) -> Any:
 @_untyped_intrinsic
 def popcount(_: Any, word: Any) -> Any:
     """The number of set bits."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_WORD, [_WORD])
-        count = cgutils.get_or_insert_function(builder.module, kind, "llvm.ctpop.i64")
-        return builder.call(count, args)
-
-    return types.int64(types.uint64), emit
+    return types.int64(types.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
 @_untyped_intrinsic
-def as_float32(_: Any, whole: Any) -> Any:
-    """Lanes of signed integers, converted."""
+def converted(_: Any, whole: Any, kind: Any) -> Any:
+    """Lanes of signed integers as another ``kind``, such as ``np.float32`` or ``np.int16``."""
+    result = _Lanes(kind.instance_type)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(args[0], context.get_value_type(signature.return_type))
+        resize = builder.sext if result.dtype.bitwidth > whole.dtype.bitwidth else builder.trunc
+        convert = builder.sitofp if result.dtype in types.real_domain else resize
+        return convert(args[0], context.get_value_type(result))
 
-    return _Lanes(types.float32)(whole), emit
+    return result(whole, kind), emit
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     @_untyped_intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        name = instruction if isinstance(left.dtype, types.Integer) else f"f{instruction}"
+        name = _instruction(instruction, left)
         return left(left, left), lambda _c, builder, _s, args: getattr(builder, name)(*args)
 
     @overload(operation)
@@ -197,3 +200,4 @@ _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
 _define(operator.truediv, "div")  # for floats only
+_define(operator.rshift, "ashr")  # for integers only

@@ -8,9 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaugeopt.backends.compiled import LANES, inlined, kernel, load, splat, store, where
+from gaugeopt.backends.compiled import (
+    LANES,
+    at_least,
+    converted,
+    inlined,
+    kernel,
+    load,
+    splat,
+    store,
+    total,
+    where,
+)
 from gaugeopt.backends.types import Atoms, Floats, Ints, Words
-from gaugeopt_branch.integer_lanes import largest, maximum, narrowed, reaching, total_of, widened
 
 BLOCK_ROWS = 6
 """A lane stands for one choice of this many entries: row r is low where the lane has bit r."""
@@ -79,7 +89,14 @@ def _aligned(length: int) -> Ints:
 def _gain(sums: Any, low: int) -> Any:
     """What the better entry of the closing factor makes of a column's sum."""
     zero = sums - sums
-    return maximum(sums, zero) if low == 0 else maximum(sums, zero - sums)
+    positive = at_least(sums, zero)
+    return where(positive, sums, zero) if low == 0 else where(positive, sums, zero - sums)
+
+
+@inlined
+def _rough(whole: Any, shift: int) -> Any:
+    """Lanes of int32 over 2 ** ``shift``, rounded to the nearest int16."""
+    return converted((whole + splat(np.int32(1 << shift >> 1))) >> splat(np.int32(shift)), np.int16)
 
 
 @inlined
@@ -107,10 +124,13 @@ def tabulate(arranged: Arranged, scratch: Scratch, state: Atoms) -> None:
                 entry = splat(matrix[np.uint64((block * BLOCK_ROWS + row) * stride + column)])
                 lowered = sums if arranged.low == 0 else sums - entry
                 sums = where(_LANES_WITH_BIT[row], lowered, sums + entry)
-            store(scratch.tables, (block * columns + column) * LANES, narrowed(sums, shift))
+            store(scratch.tables, (block * columns + column) * LANES, _rough(sums, shift))
             values = values + _gain(sums, arranged.low)
         store(scratch.alone, block * LANES, values)
-        scratch.most[block] = largest(values)
+        most = np.int32(0)
+        for lane in range(LANES):
+            most = max(most, scratch.alone[np.uint64(block * LANES + lane)])
+        scratch.most[block] = most
 
 
 @inlined
@@ -140,7 +160,7 @@ def expand(arranged: Arranged, scratch: Scratch, path: Words, depth: int) -> np.
     columns, low, rotation = arranged.columns, arranged.low, path[0]
     block, needed = arranged.orders[rotation, depth], scratch.needed[rotation, depth]
     if depth == 0:
-        lanes = arranged.lanes[block] & reaching(load(scratch.alone, block * LANES), splat(needed))
+        lanes = arranged.lanes[block] & at_least(load(scratch.alone, block * LANES), splat(needed))
         # Negating all rows, and the closing factor with them, changes nothing.
         return lanes if low == 0 else lanes & ~_LANES_WITH_BIT[0]
     if _add_block(arranged, scratch, path, depth) < scratch.needed[rotation, depth - 1]:
@@ -151,10 +171,10 @@ def expand(arranged: Arranged, scratch: Scratch, path: Words, depth: int) -> np.
         for column in range(first, min(first + ROUGH_RUN, columns)):
             table = load(scratch.tables, (block * columns + column) * LANES)
             run = run + _gain(table + splat(scratch.rough[np.uint64(column)]), low)
-        values = values + widened(run)
+        values = values + converted(run, np.int32)
     # In each column, the table and the sum were rounded by half a rough unit at most.
     least = np.int32((needed >> arranged.shift) - columns)
-    return arranged.lanes[block] & reaching(values, splat(least))
+    return arranged.lanes[block] & at_least(values, splat(least))
 
 
 @inlined
@@ -164,12 +184,12 @@ def _add_block(arranged: Arranged, scratch: Scratch, path: Words, depth: int) ->
     here, first = depth * (stride + LANES), arranged.orders[path[0], depth - 1] * BLOCK_ROWS
     gains, lane, size = zero, path[depth], arranged.whole.shape[1]
     for start in range(0, stride, LANES):
-        total = load(sums, here - stride - LANES + start)
+        prefix = load(sums, here - stride - LANES + start)
         for row in range(BLOCK_ROWS):
             copy = np.int64(lane >> np.uint64(row) & _ONE) * size
-            total = total + load(scratch.matrix, copy + (first + row) * stride + start)
-        total = where(~np.uint64(0) >> np.uint64(max(0, start + LANES - stride)), total, zero)
-        store(sums, here + start, total)
-        store(scratch.rough, start, narrowed(total, arranged.shift))
-        gains = gains + _gain(total, low)
-    return total_of(gains)
+            prefix = prefix + load(scratch.matrix, copy + (first + row) * stride + start)
+        prefix = where(~np.uint64(0) >> np.uint64(max(0, start + LANES - stride)), prefix, zero)
+        store(sums, here + start, prefix)
+        store(scratch.rough, start, _rough(prefix, arranged.shift))
+        gains = gains + _gain(prefix, low)
+    return total(gains)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats, Ints, Words
 from gaugeopt.runtime.parallel import inlined, kernel
-from gaugeopt.tensors.lanes import LANES, as_float32, at_least, load, splat, store, where
+from gaugeopt.tensors.lanes import LANES, at_least, converted, load, splat, store, where
 
 # Heat drowns fine differences, so hot passes add 16-bit integers, at twice the speed of floats.
 # A run of this many entries, each at most this large, cannot overflow.
@@ -161,7 +161,7 @@ def sweep(
                         run = _add_marked(
                             whole_zero, bits, others, rough, start, until, nonnegative
                         )
-                        gain, start = gain + as_float32(run), until
+                        gain, start = gain + converted(run, np.float32), until
                     gain = gain * splat(np.float32(rough_unit))
                 if not nonnegative:
                     gain = gain + gain - splat(totals[position])
