@@ -46,3 +46,21 @@ class Cells:
         for mode in range(1, self.order):
             values *= atom[self.positions[:, mode]]
         return values.astype(np.float64)
+
+    def fibre_numbers(self, modes: list[int]) -> Ints:
+        """Number the cells' distinct combinations of indices in ``modes`` from 0 up. Shape (m,)."""
+        numbers: Ints = np.zeros(len(self), np.int64)
+        count = 1
+        for mode in modes:
+            if count * self.shape[mode] >= 2**62:
+                numbers, count = renumbered(numbers), len(self)
+            numbers = numbers * self.shape[mode] + self.indices[:, mode]
+            count *= self.shape[mode]
+        return renumbered(numbers)
+
+
+def renumbered(numbers: Ints) -> Ints:
+    """Each number's rank among the distinct ones."""
+    if numbers.max() > 4 * len(numbers):
+        return np.unique(numbers, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]

@@ -11,7 +11,7 @@ from gaugeopt.backends.trees import Annealer, Layout, Proof, TreeSolver
 from gaugeopt.backends.types import Floats
 from gaugeopt_branch.effort import typical_seconds
 from gaugeopt_branch.rings import Ring, rearranged, rings_by_weight
-from gaugeopt_branch.tree import BranchTree, find_planes
+from gaugeopt_branch.tree import BranchTree
 
 # All times here are forecasts for one core, worked out from counts, unless they are the time left.
 _INSTANT = 0.005  # a search this short is not worth any more preparation
@@ -41,7 +41,6 @@ class BranchAndBound(TreeSolver):
         self._layouts, self._give_up = layouts, give_up
         if typical_seconds(layouts[0]) == math.inf:
             raise BackendError(f"shape {problem.cells.shape} is too large for branch and bound")
-        self._planes = find_planes(layouts[0])
         self._annealer = Annealer(problem)
         # Compile now, so that it does not count against the time limit of a solve.
         tree = self._plain_tree(np.ones(len(problem.cells)))
@@ -79,7 +78,7 @@ class BranchAndBound(TreeSolver):
         beyond_help = _BEYOND_HELP * self._affordable(proof)
 
         def consider(layout: Layout, ring: Ring) -> _Plan:
-            tree = BranchTree(layout, self._planes, proof.costs, ring)
+            tree = BranchTree(layout, proof.costs, ring)
             seconds = tree.forecast(to_beat, _GLANCE)
             least = min((plan.seconds for plan in plans), default=seconds)
             if seconds < min(10 * least, beyond_help) and _look(seconds) > _GLANCE:
@@ -128,7 +127,7 @@ class BranchAndBound(TreeSolver):
     def _plain_tree(self, costs: Floats) -> BranchTree:
         layout = self._layouts[0]
         ring = rings_by_weight(_row_weights(layout, costs), layout.columns)[0]
-        return BranchTree(layout, self._planes, costs, ring)
+        return BranchTree(layout, costs, ring)
 
 
 def _look(seconds: float) -> float:

@@ -23,7 +23,7 @@ import numpy as np
 
 from gaugeopt.backends.compiled import LANES
 from gaugeopt.backends.trees import Layout, Searched, Tree
-from gaugeopt.backends.types import Floats, Ints, Words
+from gaugeopt.backends.types import Floats, Words
 from gaugeopt_branch import kernels
 from gaugeopt_branch.effort import expansion_seconds, state_seconds
 from gaugeopt_branch.pruning_kernels import BLOCK_ROWS, ROUGH_RUN, Arranged
@@ -33,22 +33,6 @@ _WHOLE_BITS = 29  # the ℓ1 norm in whole units; twice that still fits an int32
 _LINE = 16  # rows begin on a cache line, which holds this many int32
 _PROBED_STATES, _FEWEST_WALKS = 32, 64
 _LEAST_TABULATIONS = 20  # a piece begins by tabulating, and should take this many times as long
-
-
-class Planes(NamedTuple):
-    """The distinct rows of ``layout.outer_entries``, and which of them each cell has."""
-
-    outer: Ints
-    of_cell: Ints
-
-
-def find_planes(layout: Layout) -> Planes:
-    entries = layout.outer_entries
-    firsts, numbers = np.zeros(1, np.int64), np.zeros(len(entries), np.int64)
-    for column in entries.T:
-        pairs = numbers * layout.cells.atom_length + column
-        _, firsts, numbers = np.unique(pairs, return_index=True, return_inverse=True)
-    return Planes(entries[firsts], numbers)
 
 
 class Subtree(NamedTuple):
@@ -61,7 +45,7 @@ class Subtree(NamedTuple):
 class BranchTree(Tree[Subtree]):
     """All atoms, for exact ``costs`` (m,), with the rows dealt as in ``ring``."""
 
-    def __init__(self, layout: Layout, planes: Planes, costs: Floats, ring: Ring) -> None:
+    def __init__(self, layout: Layout, costs: Floats, ring: Ring) -> None:
         self._layout, self._costs = layout, costs
         blocks, rotations = ring.blocks + ring.tail, len(ring.blocks)
         self._places = np.zeros(layout.rows, np.int64)
@@ -71,8 +55,9 @@ class BranchTree(Tree[Subtree]):
         size = (len(blocks) * BLOCK_ROWS * stride // LANES + 2) * LANES
         indices, kept = layout.cells.indices, costs != 0
         places = self._places[indices[:, layout.inner]] * stride
-        exact = np.zeros((len(planes.outer), size))
-        exact[planes.of_cell[kept], (places + indices[:, layout.closing])[kept]] = costs[kept]
+        outer, planes = layout.planes
+        exact = np.zeros((len(outer), size))
+        exact[planes[kept], (places + indices[:, layout.closing])[kept]] = costs[kept]
 
         unit = math.ldexp(1.0, math.frexp(float(np.abs(costs).sum()))[1] - _WHOLE_BITS)
         whole = np.rint(exact / unit)
@@ -83,7 +68,7 @@ class BranchTree(Tree[Subtree]):
             whole=whole.astype(np.int32),
             unit=unit,
             rounding=float(np.abs(exact / unit - whole).sum()),
-            outer=planes.outer,
+            outer=outer,
             orders=orders,
             lanes=np.array([2**2 ** len(rows) - 1 for rows in blocks], np.uint64),
             columns=layout.columns,
@@ -103,7 +88,7 @@ class BranchTree(Tree[Subtree]):
         """The seconds that the search should take on one core, judged by ``seconds`` of work."""
         count = self._layout.outer_states
         numbers = np.random.default_rng(0).integers(count, size=min(count, _PROBED_STATES))
-        states = self._layout.factors_of_states(numbers)
+        states = self._layout.outer_factors(numbers)
         walk_seconds = len(self._arranged.lanes) * self._expansion_seconds
         walks = math.ceil(max(_FEWEST_WALKS, seconds / walk_seconds) / len(states))
         self.expansions_per_state = kernels.probe(self._arranged, states, walks, to_beat)
@@ -134,7 +119,7 @@ class BranchTree(Tree[Subtree]):
 
     def search(self, subtree: Subtree, to_beat: float, seconds: float) -> Searched:
         layout, states, stack = self._layout, subtree.states, subtree.stack.copy()
-        factors = layout.outer_factors(states.start, states.stop)
+        factors = layout.outer_factors(np.arange(states.start, states.stop))
         entries = np.ones(stack.shape[1] * BLOCK_ROWS, np.int8)
         # A range of states that was cut to fit should seldom leave a scrap.
         seconds = max(seconds * min(len(states), 2), _LEAST_TABULATIONS * self._state_seconds)

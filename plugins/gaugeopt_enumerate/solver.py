@@ -44,7 +44,7 @@ class _Scan(Tree[_Block]):
 
     def search(self, subtree: _Block, to_beat: float, seconds: float) -> Searched:
         layout, (states, steps) = self.layout, subtree
-        factors = layout.outer_factors(states.start, states.stop)
+        factors = layout.outer_factors(np.arange(states.start, states.stop))
         _, state, bits = kernels.scan(
             self.costs,
             *self.arranged,

@@ -12,7 +12,7 @@ from gaugeopt.separation.exact.reduction import unreduced
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt_branch import rings
 from gaugeopt_branch.effort import branching_layouts
-from gaugeopt_branch.tree import BranchTree, find_planes
+from gaugeopt_branch.tree import BranchTree
 from tests.exact_support import NONNEGATIVE, SIGNED, random_problem
 
 AGREEMENT_CASES = 200
@@ -74,7 +74,7 @@ def tree_of(cells, family, objective, ring_of):
     problem = Problem(cells=part.cells, family=part.family)
     begun = proof.Proof(problem, objective, (math.inf, -math.inf), math.inf, lambda: False)
     layout = branching_layouts(part.cells, part.family)[0]
-    return begun, BranchTree(layout, find_planes(layout), begun.costs, ring_of(layout.rows))
+    return begun, BranchTree(layout, begun.costs, ring_of(layout.rows))
 
 
 @pytest.mark.usefixtures("no_head_start")

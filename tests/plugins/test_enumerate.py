@@ -72,7 +72,7 @@ def test_best_ordered_factor(limit, nonnegative):
 @pytest.mark.parametrize("family", [SIGNED, NONNEGATIVE])
 def test_outer_states_are_all_different_and_one_flip_apart(family):
     plan = layout.choose_layout(random_problem((3, 4, 5, 5))[0], family)
-    states = plan.outer_factors(0, plan.outer_states)
+    states = plan.outer_factors(np.arange(plan.outer_states))
     assert len(np.unique(states, axis=0)) == (2**7 if family.nonnegative else 2**5)
     assert (np.count_nonzero(np.diff(states, axis=0), axis=1) == 1).all()
 

@@ -61,6 +61,14 @@ class Layout:
         return np.ascontiguousarray(self.cells.indices[:, self.outer] + starts[:-1], np.uint32)
 
     @cached_property
+    def planes(self) -> tuple[Ints, Ints]:
+        """The distinct rows of ``outer_entries``, and which of them each cell has."""
+        of_cell = self.cells.fibre_numbers(self.outer)
+        entries = np.empty((of_cell.max() + 1, len(self.outer)), np.uint32)
+        entries[of_cell] = self.outer_entries
+        return entries, of_cell
+
+    @cached_property
     def has_listable_states(self) -> bool:
         """Whether the outer states can be numbered, and the ordered factors among them held."""
         listed = [
@@ -81,15 +89,12 @@ class Layout:
         """The outer modes. The longest changes most often, since its slices are the smallest."""
         return sorted(self.outer, key=lambda mode: -self.cells.shape[mode])
 
-    def outer_factors(self, first: int, last: int) -> Atoms:
-        """States ``first`` to ``last - 1``: their outer factors end to end, one state a row.
+    def outer_factors(self, states: Ints) -> Atoms:
+        """The outer factors of the states with these numbers, end to end, one state a row.
 
         Neighbouring states differ in one entry, or in a few along an ordered mode.
         """
-        return self.factors_of_states(np.arange(first, last, dtype=np.int64))
-
-    def factors_of_states(self, numbers: Ints) -> Atoms:
-        rest = numbers
+        rest = states
         factors = {}
         for mode in self.fastest_first:
             count = self.factor_count(mode)
@@ -99,7 +104,7 @@ class Layout:
                 factors[mode] = self._listed_factors[mode][digit]
             else:
                 factors[mode] = self.factor_of(digit ^ (digit >> 1), self.cells.shape[mode])
-        empty = np.empty((len(numbers), 0), np.int8)
+        empty = np.empty((len(states), 0), np.int8)
         return np.hstack([empty, *(factors[mode] for mode in self.outer)])
 
     def atom(self, costs: Floats, outer_factors: Atoms, inner_factor: Atoms) -> Atoms:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.tensors.cells import Cells
+from gaugeopt.tensors.cells import Cells, renumbered
 
 Matrix = Any
 """A NumPy array, or a SciPy sparse array."""
@@ -88,7 +88,7 @@ class Unfolding:
     def of(cls, cells: Cells, modes: list[int]) -> Unfolding:
         """With ``modes`` along one side and the others along the other, the shorter as rows."""
         others = [mode for mode in range(cells.order) if mode not in modes]
-        rows, columns = (_fibre_numbers(cells, group) for group in (modes, others))
+        rows, columns = (cells.fibre_numbers(group) for group in (modes, others))
         return cls(rows, columns) if rows.max() <= columns.max() else cls(columns, rows)
 
     @cached_property
@@ -124,7 +124,7 @@ class Unfolding:
             return
         band = self.rows * count // self.size.side
         for inside in (band == number for number in range(count)):
-            rows, columns = (_renumbered(numbers[inside]) for numbers in (self.rows, self.columns))
+            rows, columns = (renumbered(numbers[inside]) for numbers in (self.rows, self.columns))
             yield Unfolding(rows, columns).matrix(values[inside])
 
     @cached_property
@@ -142,20 +142,3 @@ def band_sizes(size: Size) -> tuple[int, Size]:
     count = -(-size.side // MAX_SIDE)
     entries = size.count // count + 1
     return count, Size(-(-size.side // count), min(size.width, entries), entries)
-
-
-def _fibre_numbers(cells: Cells, modes: list[int]) -> Ints:
-    """Number the distinct combinations of indices in ``modes`` from 0 up."""
-    numbers, count = np.zeros(len(cells), np.int64), 1
-    for mode in modes:
-        if count * cells.shape[mode] >= 2**62:
-            numbers, count = _renumbered(numbers), len(cells)
-        numbers = numbers * cells.shape[mode] + cells.indices[:, mode]
-        count *= cells.shape[mode]
-    return _renumbered(numbers)
-
-
-def _renumbered(numbers: Ints) -> Any:
-    if numbers.max() > 4 * len(numbers):
-        return np.unique(numbers, return_inverse=True)[1]
-    return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
