@@ -18,8 +18,8 @@ from gaugeopt.separation.bounds.unfolding import (
     Size,
     Unfolding,
     band_sizes,
+    bound_seconds,
     row_modes,
-    size_of,
 )
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
@@ -31,9 +31,7 @@ _MOMENTUM = 0.85  # saves about four sweeps in five
 
 
 def seconds(cells: Cells, family: AtomFamily) -> float:
-    size = size_of(cells, row_modes(cells)[0])
-    count, band = band_sizes(size)
-    return size.setup_seconds + count * matrix_seconds(band)
+    return bound_seconds(cells, row_modes(cells)[0], matrix_seconds)
 
 
 def matrix_seconds(size: Size) -> float:
@@ -45,15 +43,14 @@ def matrix_seconds(size: Size) -> float:
 
 def prove(cells: Cells, family: AtomFamily, objective: Floats, budget: Budget) -> float:
     unfolding = Unfolding.of(cells, row_modes(cells)[0])
-    count, size = band_sizes(unfolding.size)
-    bound = len(objective) * certificate.EPSILON * float(np.abs(objective).sum())
-    for number, band in enumerate(unfolding.bands(objective)):
-        if number and budget.exhausted:
-            return math.inf
-        share = budget.part(1 / (count - number))
-        sweeping = share.part(at_most=share.remaining - certificate.seconds(size))
-        bound += (_of_zeros_and_ones if family.nonnegative else of_matrix)(band, sweeping)
-    return bound
+    checking = certificate.seconds(band_sizes(unfolding.size)[1])
+
+    def of_band(band: Matrix, share: Budget) -> float:
+        sweeping = share.part(at_most=share.remaining - checking)
+        return (_of_zeros_and_ones if family.nonnegative else of_matrix)(band, sweeping)
+
+    rounding = len(objective) * certificate.EPSILON * float(np.abs(objective).sum())
+    return unfolding.bound(objective, budget, of_band) + rounding
 
 
 def of_matrix(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cells import Cells, renumbered
 
 Matrix = Any
@@ -116,16 +117,21 @@ class Unfolding:
             products[part] = np.vecdot(left[self.rows[part]], right[self.columns[part]])
         return products
 
-    def bands(self, values: Floats) -> Iterator[Matrix]:
-        """The matrix in bands of at most MAX_SIDE rows. Their bounds add up to one for it."""
-        count = -(-self.size.side // MAX_SIDE)
+    def bound(
+        self, values: Floats, budget: Budget, of_band: Callable[[Matrix, Budget], float]
+    ) -> float:
+        """The sum of bounds on bands of at most MAX_SIDE rows, which share the budget."""
+        count, _ = band_sizes(self.size)
         if count == 1:
-            yield self.matrix(values)
-            return
-        band = self.rows * count // self.size.side
-        for inside in (band == number for number in range(count)):
-            rows, columns = (renumbered(numbers[inside]) for numbers in (self.rows, self.columns))
-            yield Unfolding(rows, columns).matrix(values[inside])
+            return of_band(self.matrix(values), budget)
+        bands, total = self.rows * count // self.size.side, 0.0
+        for number in range(count):
+            if number and budget.exhausted:
+                return math.inf
+            inside = bands == number
+            band = Unfolding(renumbered(self.rows[inside]), renumbered(self.columns[inside]))
+            total += of_band(band.matrix(values[inside]), budget.part(1 / (count - number)))
+        return total
 
     @cached_property
     def _places(self) -> Ints:
@@ -135,6 +141,13 @@ class Unfolding:
     def _compressed(self) -> tuple[Ints, Ints, Ints]:
         order = np.argsort(self.rows, kind="stable")
         return order, self.columns[order], np.concatenate([[0], np.bincount(self.rows).cumsum()])
+
+
+def bound_seconds(cells: Cells, modes: list[int], of_band: Callable[[Size], float]) -> float:
+    """To unfold the cells and bound each band, given the seconds for one."""
+    size = size_of(cells, modes)
+    count, band = band_sizes(size)
+    return size.setup_seconds + count * of_band(band)
 
 
 def band_sizes(size: Size) -> tuple[int, Size]:
