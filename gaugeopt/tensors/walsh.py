@@ -17,6 +17,8 @@ def walsh_expansion(tensor: Floats) -> tuple[Floats, Atoms]:
 
     By Parseval and Cauchy-Schwarz, the weights sum to at most its Frobenius norm.
     """
+    from scipy.linalg import hadamard
+
     padded = padded_shape(tensor.shape)
     spectrum = np.zeros(padded)
     spectrum[tuple(map(slice, tensor.shape))] = tensor
@@ -25,13 +27,8 @@ def walsh_expansion(tensor: Floats) -> tuple[Floats, Atoms]:
         pairs[:, 0], pairs[:, 1] = pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]
     terms = np.nonzero(spectrum)
     factors = [
-        _walsh_functions(size, length)[rows]
+        hadamard(size, np.int8)[rows, :length]
         for size, length, rows in zip(padded, tensor.shape, terms, strict=True)
     ]
     factors[0] *= np.sign(spectrum[terms]).astype(np.int8)[:, None]
     return np.abs(spectrum[terms]) / math.prod(padded), np.hstack(factors)
-
-
-def _walsh_functions(count: int, length: int) -> Atoms:
-    shared_bits = np.bitwise_count(np.arange(count)[:, None] & np.arange(length))
-    return np.where(shared_bits & 1, np.int8(-1), np.int8(1))

@@ -8,7 +8,8 @@ import contextvars
 import threading
 import time
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from concurrent import futures
+from typing import TypeVar
 
 from gaugeopt.runtime.budget import Budget
 
@@ -19,15 +20,14 @@ _GRACE_SECONDS = 0.7  # for a solver to hand back its bound; Ctrl-C is to take u
 _EXIT_SECONDS = 0.5
 
 
-class SolverThread(Generic[_Result]):
+class SolverThread(futures.Future[_Result]):
     """``work()``, started at once, with the caller's context variables.
 
     The thread is a new one each time: HiGHS ties its number of threads to the calling thread.
     """
 
     def __init__(self, work: Callable[[], _Result]) -> None:
-        self._done = threading.Event()
-        self._error: BaseException | None = None
+        super().__init__()
         threading.Thread(
             target=contextvars.copy_context().run,
             args=(self._run, work),
@@ -37,32 +37,23 @@ class SolverThread(Generic[_Result]):
 
     def _run(self, work: Callable[[], _Result]) -> None:
         try:
-            self._result = work()
+            self.set_result(work())
         except BaseException as error:
-            self._error = error
-        finally:
-            self._done.set()
+            self.set_exception(error)
 
     def wait(
         self, budget: Budget, stop: Callable[[], None] | None = None, grace: float = _GRACE_SECONDS
     ) -> bool:
         """Whether the work has ended. If the budget ends first, try ``stop`` for ``grace`` s."""
         try:
-            while not budget.exhausted:
-                if self._done.wait(min(_POLL_SECONDS, budget.remaining)):
-                    break
+            while not budget.exhausted and not self.done():
+                futures.wait([self], min(_POLL_SECONDS, budget.remaining))
         finally:  # also on KeyboardInterrupt
             give_up = time.monotonic() + grace
-            while stop is not None and not self._done.is_set() and time.monotonic() < give_up:
+            while stop is not None and not self.done() and time.monotonic() < give_up:
                 stop()
-                self._done.wait(_POLL_SECONDS)
-            if stop is not None and not self._done.is_set():
+                futures.wait([self], _POLL_SECONDS)
+            if stop is not None and not self.done():
                 # Native code that returns while Python is shutting down can abort the process.
-                atexit.register(self._done.wait, _EXIT_SECONDS)
-        return self._done.is_set()
-
-    def result(self) -> _Result:
-        """What the ended work returned. Raises what it raised."""
-        if self._error is not None:
-            raise self._error
-        return self._result
+                atexit.register(futures.wait, [self], _EXIT_SECONDS)
+        return self.done()
