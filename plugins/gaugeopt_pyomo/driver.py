@@ -9,14 +9,14 @@ import os
 import sys
 import time
 import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from io import TextIOWrapper
 from typing import Any, cast
 
 import numpy as np
 
-from gaugeopt.backends import BackendError, Mip, Reason, Solution
+from gaugeopt.backends import BackendError, Mip, Problem, Reason, Solution
 from gaugeopt.backends.types import Floats
 from gaugeopt_pyomo.dialects import UNKNOWN, Dialect
 from gaugeopt_pyomo.interface import Wanted, found, run
@@ -41,11 +41,7 @@ class Setup:
 
     identity: uuid.UUID
     wanted: Wanted
-    mip: Mip
-    threads: int
-    seed: int
-    options: Mapping[str, object] = field(repr=False)
-    talks: bool
+    problem: Problem  # with only the options that are for the solver itself
 
 
 _kept: dict[uuid.UUID, Any] = {}
@@ -77,12 +73,12 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
     """``deadline`` is on the clock of ``time.time``, which the parent shares."""
     import pyomo.environ as pyo
 
-    (solver, dialect), model = found(setup.wanted), _model(setup)
+    (solver, dialect), model, problem = found(setup.wanted), _model(setup), setup.problem
     columns = list(model.x.values())
     model.del_component("value")
     costs = zip((-objective).tolist(), columns, strict=True)
     model.value = pyo.Objective(expr=pyo.quicksum(cost * x for cost, x in costs if cost))
-    start = setup.mip.lower if warm_start is None else warm_start
+    start = problem.mip.lower if warm_start is None else warm_start
     for column, value in zip(columns, start.tolist(), strict=True):
         column.set_value(value, skip_validation=True)
 
@@ -90,14 +86,18 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
     settings: dict[str, object] = {
         **dialect.exact,
         **dialect.tuning,
-        dialect.threads: setup.threads,
-        **dict.fromkeys(dialect.seeds, 1 + setup.seed % _MAX_SEED),  # to CBC, 0 is the time of day
+        dialect.threads: problem.threads,
+        **dict.fromkeys(
+            dialect.seeds, 1 + problem.seed % _MAX_SEED
+        ),  # to CBC, 0 is the time of day
     }
     if math.isfinite(seconds):
         settings[dialect.time_limit] = math.ceil(seconds) if dialect.whole_seconds else seconds
     settings.pop("", None)
     warm = {"warmstart": True} if warm_start is not None and dialect.bound_at_limit else {}
-    results, spent = run(solver, model, {**settings, **setup.options}, tee=setup.talks, **warm)
+    results, spent = run(
+        solver, model, {**settings, **problem.options}, tee=problem.keeps_log, **warm
+    )
 
     status = str(results.solver.termination_condition)
     late = time.time() >= deadline - seconds / 2
@@ -109,7 +109,7 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
         results.solver.status = "ok"  # or Pyomo would not load the solution
     elif status in _FAILURES or (status.startswith("infeasible") and not late):
         raise BackendError(f"{setup.wanted.name} ended with status {status}")
-    x, bound = _solution(setup.mip, model, results), _bound(lower, dialect)
+    x, bound = _solution(problem.mip, model, results), _bound(lower, dialect)
     return Solution(reason=reason, x=x, bound=bound, seconds=spent, status=status)
 
 
@@ -117,7 +117,7 @@ def _model(setup: Setup) -> Any:
     import pyomo.environ as pyo
 
     if setup.identity not in _kept:
-        mip, model = setup.mip, pyo.ConcreteModel()
+        mip, model = setup.problem.mip, pyo.ConcreteModel()
         model.x = pyo.Var(
             range(len(mip.lower)),
             domain=lambda _, j: pyo.Integers if mip.integer[j] else pyo.Reals,

@@ -12,6 +12,7 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -90,14 +91,9 @@ class PyomoSolver(Solver):
 
     def __init__(self, solver: str, problem: Problem) -> None:
         wanted, options = located(solver, problem.options)
+        # What the child prints reaches the log through a file.
         self._setup = driver.Setup(
-            uuid.uuid4(),
-            wanted,
-            problem.mip,
-            problem.threads,
-            problem.seed,
-            options,
-            problem.keeps_log,
+            uuid.uuid4(), wanted, replace(problem, options=options, log=print)
         )
         self._log = problem.log if problem.keeps_log else None
         self._running: SolverProcess | None = None
