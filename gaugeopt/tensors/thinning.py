@@ -1,11 +1,8 @@
 """A weighted sample that stands for all cells, where most of them weigh next to nothing."""
 
-import math
-
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
-from gaugeopt.runtime.parallel import kernel
 
 # The threshold is found on about this many of the cells, in this many rounds.
 _LOOKED_AT, _ROUNDS = 4096, 6
@@ -20,16 +17,5 @@ def thinned(weights: Floats, count: int, random: np.random.Generator) -> tuple[I
     share, threshold = count / len(weights), np.inf
     for _ in range(_ROUNDS):
         threshold = np.minimum(sizes, threshold).mean() / share
-    rows, raised = np.empty(len(weights), np.int64), np.empty(len(weights))
-    kept = _draw(weights, threshold, random.random(len(weights), np.float32), rows, raised)
-    return rows[:kept], raised[:kept]
-
-
-@kernel
-def _draw(weights: Floats, threshold: float, lots: Floats, rows: Ints, raised: Floats) -> int:
-    kept = 0
-    for row in range(len(weights)):
-        size = abs(weights[row])
-        rows[kept], raised[kept] = row, math.copysign(max(size, threshold), weights[row])
-        kept += size > threshold * lots[row]
-    return kept
+    rows = np.flatnonzero(np.abs(weights) > threshold * random.random(len(weights), np.float32))
+    return rows, np.copysign(np.abs(weights[rows]).clip(threshold), weights[rows])

@@ -2,25 +2,28 @@
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, logit
 
 from gaugeopt.arrays import Floats
 from gaugeopt.bench.baselines.baseline import Baseline, Setting
+from gaugeopt.losses.logistic import LOGISTIC
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
 
 _MAX_ITERATIONS = 200  # more do not lower the held-out error
-_START_SIZE, _SUREST_START = 0.3, 1e-6
+_START_SIZE = 0.3  # of the entries: much smaller ones stay near the saddle at zero
 
 
 def logistic_cp(observations: Observations, setting: Setting, budget: Budget) -> Floats:
     """The probabilities. The log-odds of the mean are added to the model, and cost nothing."""
     from tensorly.tenalg import unfolding_dot_khatri_rao
 
-    shape, cells = observations.shape, tuple(observations.indices.T)
+    shape, cells = (
+        observations.shape,
+        np.ravel_multi_index(observations.indices.T, observations.shape),
+    )
     values = observations.values.clip(0, 1)  # the warm-up brings others
-    offset = logit(np.clip(values.mean(), _SUREST_START, 1 - _SUREST_START))
+    offset = LOGISTIC.score((values.sum() + 0.5) / (len(values) + 1))
 
     def model(entries: Floats) -> CPTensor:
         factors = np.split(entries.reshape(-1, setting.rank), observations.cells.offsets[1:-1])
@@ -28,11 +31,11 @@ def logistic_cp(observations: Observations, setting: Setting, budget: Budget) ->
 
     def loss(entries: Floats) -> tuple[float, Floats]:
         tensor, slopes = model(entries), np.zeros(shape)
-        scores = offset + tensor.to_dense()[cells]
-        slopes[cells] = observations.counts * (expit(scores) - values)
+        scores = offset + tensor.to_dense().take(cells)
+        slopes.ravel()[cells] = observations.counts * LOGISTIC.gradient(scores, values)
         pair = tensor.weights, list(tensor.factors)
         gradient = np.vstack([unfolding_dot_khatri_rao(slopes, pair, k) for k in range(len(shape))])
-        misfit = observations.counts @ (np.logaddexp(0, scores) - values * scores)
+        misfit = observations.counts @ LOGISTIC.value(scores, values)
         ridge = setting.penalty * entries
         return misfit + ridge @ entries / 2, gradient.ravel() + ridge
 
@@ -45,7 +48,7 @@ def logistic_cp(observations: Observations, setting: Setting, budget: Budget) ->
         loss, random.normal(0, _START_SIZE, sum(shape) * setting.rank), jac=True, method="L-BFGS-B",
         callback=stop_in_time, options={"maxiter": _MAX_ITERATIONS},
     )  # fmt: skip
-    return np.asarray(expit(offset + model(found.x).to_dense()))
+    return LOGISTIC.predict(offset + model(found.x).to_dense())
 
 
 LOGISTIC_CP = Baseline(logistic_cp, penalties=(0.03, 0.1, 0.3, 1.0, 3.0, 10.0), dense_copies=6)
