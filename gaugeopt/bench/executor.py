@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Protocol
 
 from gaugeopt.backends import LicenceLimitError
-from gaugeopt.bench.rows import Key, Outcome, Row, RowFile, describe_machine, describe_versions
+from gaugeopt.bench.rows import (
+    LICENCE_LIMIT,
+    Key,
+    Outcome,
+    Row,
+    RowFile,
+    describe_machine,
+    describe_versions,
+)
 from gaugeopt.errors import GaugeoptError
 from gaugeopt.runtime.scheduler import connect
 
@@ -57,7 +65,7 @@ def row_of_error(key: Key, error: Exception) -> Row:
     if isinstance(error, MemoryError):
         return Row(key, Outcome.MEMORY_LIMIT, str(error) or "out of memory")
     if isinstance(error, LicenceLimitError):
-        return Row(key, Outcome.REFUSED, str(error))
+        return Row(key, Outcome.REFUSED, str(error), LICENCE_LIMIT)
     if isinstance(error, ModuleNotFoundError):
         return Row(key, Outcome.UNAVAILABLE, f'{error}; pip install ".[bench]" in the checkout')
     reason = str(error) if isinstance(error, GaugeoptError) else f"{type(error).__name__}: {error}"

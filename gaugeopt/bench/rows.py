@@ -43,6 +43,9 @@ class Outcome(StrEnum):
     HUNG = "hung"
 
 
+LICENCE_LIMIT = "licence limit"
+"""The ``setting`` of a row that a licence refused, which is no failing of the method."""
+
 # These cost nothing to find out again, and the user may have seen to the cause.
 _TRIED_AGAIN = (Outcome.MEMORY_LIMIT, Outcome.REFUSED, Outcome.UNAVAILABLE)
 

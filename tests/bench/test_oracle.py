@@ -72,7 +72,7 @@ def test_a_licence_limit_and_a_time_limit_are_rows(bench):
     assert code == 0
     assert highs.outcome == Outcome.TIME_LIMIT
     assert highs.value < highs.bound < math.inf
-    assert gurobi.outcome == Outcome.REFUSED
+    assert (gurobi.outcome, gurobi.setting) == (Outcome.REFUSED, "licence limit")
     assert "too large for the licence" in printed.out
     assert [line["proofs"] for line in lines_of(printed.out)] == ["refused", "0/1"]
 
@@ -92,10 +92,12 @@ class Faulty(Backend, Solver):
     def solve(self, objective, *stops):
         if self.name == "crasher":
             os.kill(os.getpid(), signal.SIGKILL)
+        if self.name == "clumsy":  # its own start refutes this
+            return Solution(reason=Reason.OPTIMAL, bound=-1.0)
         return Solution(reason=Reason.OPTIMAL, bound=abs(objective.sum()) + 1e-6)
 
 @hookimpl
-def gaugeopt_backends(): return [Faulty("crasher"), Faulty("liar")]
+def gaugeopt_backends(): return [Faulty("crasher"), Faulty("clumsy"), Faulty("liar")]
 """
 
 
@@ -104,7 +106,7 @@ def test_a_crash_is_a_row_and_a_false_bound_is_a_fault(tmp_path):
     (information := tmp_path / "faulty-1.dist-info").mkdir()
     (information / "METADATA").write_text("Name: faulty\nVersion: 1\n")
     (information / "entry_points.txt").write_text("[gaugeopt]\nfaulty = faulty\n")
-    arguments = ["bench", "oracle", "--size", "4^3", "--backend", "crasher,liar,enumerate"]
+    arguments = ["bench", "oracle", "--size", "4^3", "--backend", "crasher,clumsy,liar,enumerate"]
     done = subprocess.run(
         [sys.executable, "-c", "from gaugeopt.cli.main import main; main()", *arguments],
         cwd=tmp_path,
@@ -113,9 +115,9 @@ def test_a_crash_is_a_row_and_a_false_bound_is_a_fault(tmp_path):
         encoding="utf-8",
     )
     rows = read_rows(tmp_path / "gaugeopt-bench/oracle.csv")
-    assert [row.outcome for row in rows] == ["crashed"] * 2 + ["refuted"] * 2 + ["done"] * 2
+    assert [row.outcome for row in rows] == ["crashed"] * 2 + ["refuted"] * 4 + ["done"] * 2
     assert "crashed: the process died (Killed" in done.stdout
-    assert done.stdout.count("FAULT: liar on 4^3") == done.stdout.count("FAULT") == 2
+    assert done.stdout.count("FAULT: liar on 4^3") == done.stdout.count("FAULT: clumsy") == 2
     assert "but enumerate found an atom" in done.stdout
     assert done.returncode == 1
 
@@ -171,6 +173,11 @@ def test_a_torus_has_the_ground_state_of_its_spin_glass(bench):
     assert bench("oracle --torus 4x4 --backend highs/shared --time-limit 60")[0] == 0
     columns = all_columns(glass.cells.indices, (8, 8))
     assert proofs()[0].value == pytest.approx((columns @ glass.values).max())
+
+
+def test_a_model_that_a_licence_cut_down_is_pointed_out(bench):
+    page = bench("oracle --torus 12x12 --backend gurobi/shared,highs --time-limit 0.01")[1].out
+    assert page.count("got a weaker model") == page.count("gurobi/shared got a weaker model") == 1
 
 
 def test_entries_name_backends_with_a_formulation_and_options():

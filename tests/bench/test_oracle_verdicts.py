@@ -59,10 +59,6 @@ def test_rows_of_the_last_release_lose_the_proofs_that_they_lack(bench):
     assert read_rows(Path("old/oracle.csv"))[-1].outcome == "unsolved"
 
 
-def test_a_licence_limit_met_in_a_solve_is_a_refusal():
-    assert row_of_error(row().key, LicenceLimitError("too large")).outcome == "refused"
-
-
 def test_means_and_ratios_count_a_failure_against_the_method():
     quick = [row("a", 0, DONE, 0.9), row("a", 1, Outcome.CRASHED)]
     slow = [row("b", 0, DONE, 1.8), row("b", 1, DONE, 5.0)]
@@ -72,8 +68,10 @@ def test_means_and_ratios_count_a_failure_against_the_method():
     assert scores.scaled_means(quick + slow) == pytest.approx({"a": means[0] / means[1], "b": 1})
 
 
-def test_a_refusal_counts_neither_for_nor_against():
-    limited = [row("a", 0, DONE, 2.0), row("a", 1, Outcome.REFUSED)]
-    free = [row("b", 0, DONE, 1.0), row("b", 1, DONE, 9.0)]
-    assert scores.performance_ratios(limited + free) == {"a": [2], "b": [1, 1]}
-    assert scores.scaled_means(limited + free) == pytest.approx({"a": 2, "b": 1})
+def test_a_licence_limit_counts_neither_for_nor_against_but_another_refusal_does():
+    past_licence = row_of_error(row("a", 1).key, LicenceLimitError("too large"))
+    assert past_licence.outcome == "refused"
+    rows = [row("a", 0, DONE, 2.0), row("b", 0, DONE, 1.0), row("b", 1, DONE, 9.0)]
+    assert scores.performance_ratios([*rows, past_licence]) == {"a": [2], "b": [1, 1]}
+    assert scores.scaled_means([*rows, past_licence]) == pytest.approx({"a": 2, "b": 1})
+    assert scores.performance_ratios([*rows, row("a", 1, Outcome.REFUSED)])["a"] == [2, math.inf]

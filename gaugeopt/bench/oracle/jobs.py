@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gaugeopt.backends import Reason, registry
+from gaugeopt.bench.executor import row_of_error
 from gaugeopt.bench.instances import fingerprint
 from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
 from gaugeopt.bench.measure import timed
@@ -76,7 +77,7 @@ class OracleJob:
         try:
             self._oracle().check(must_run=True)
         except BackendError as error:
-            return Row(self.key, Outcome.REFUSED, str(error))
+            return replace(row_of_error(self.key, error), outcome=Outcome.REFUSED)
         _warm_up(self.contestant, call.family.nonnegative, self.threads)
         oracle = self._oracle()  # a new one, since the check did a part of the build
         built, seconds = timed(lambda: oracle.build(Budget(_BUILD_SECONDS)))

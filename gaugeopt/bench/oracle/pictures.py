@@ -119,7 +119,7 @@ class Pictures:
     def _label(self, method: str) -> str:
         own = [row for row in self._rows if row.key.method == method]
         refused = len(own) - len(scores.taken(own))
-        return shortened(method, 70) + f" ({refused} refused)" * bool(refused)
+        return shortened(method, 70) + f" ({refused} past its licence)" * bool(refused)
 
     def _height(self, lines: int) -> float:
         return _PANEL_HEIGHT * lines + _LEGEND_LINE * (3 + len(self._styles))

@@ -1,6 +1,6 @@
 """The usual scores of a solver benchmark, from rows that have been judged.
 
-A call that a contestant was refused, as by its licence, counts neither for nor against it.
+A call that is past a contestant's licence counts neither for nor against it.
 """
 
 import math
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaugeopt.bench.rows import Key, Outcome, Row
+from gaugeopt.bench.rows import LICENCE_LIMIT, Key, Outcome, Row
 from gaugeopt.bench.tables import grouped
 
 SHIFT_SECONDS = 0.1  # differences well below this do not matter to a fit
@@ -17,7 +17,7 @@ _FLOOR_SECONDS = 0.001  # quicker solves are mostly the cost of the call
 
 
 def taken(rows: Iterable[Row]) -> list[Row]:
-    return [row for row in rows if row.outcome != Outcome.REFUSED]
+    return [row for row in rows if row.setting != LICENCE_LIMIT]
 
 
 def solved(rows: Iterable[Row]) -> int:

@@ -1,12 +1,13 @@
 """The solver benchmark's tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
 from gaugeopt.bench.oracle import scores
 from gaugeopt.bench.oracle.questions import CUTOFF, CUTOFF_SHARE, PROOF
 from gaugeopt.bench.oracle.verdicts import PROOF_GAP, Jury
-from gaugeopt.bench.rows import Outcome, Row
+from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.bench.tables import (
     NOTHING,
     figure,
@@ -30,7 +31,7 @@ def paragraphs(rows: Sequence[Row], jury: Jury) -> list[str]:
             "all instances": method,
             **_scores(CUTOFF, own, rows, jury),
             **_scores(PROOF, own, rows, jury),
-            "refused": figure(len(own) - len(scores.taken(own)) or None),
+            "past licence": figure(len(own) - len(scores.taken(own)) or None),
         }
         for method, own in grouped(rows, lambda row: row.key.method).items()
     ]
@@ -47,12 +48,29 @@ def paragraphs(rows: Sequence[Row], jury: Jury) -> list[str]:
         f"or comes within {figure(PROOF_GAP)} of its value. The cutoff for an objective is "
         f"{CUTOFF_SHARE:.0%} of the best value that the local search finds. Times are geometric "
         f"means shifted by {scores.SHIFT_SECONDS:g} s, without the build. An unsolved call counts "
-        f"as the limit of {rows[0].key.time_limit:g} s, and a refused one does not count. Scaled "
+        f"as the limit of {rows[0].key.time_limit:g} s, and one past a licence not at all. Scaled "
         "is a time over the least on the same calls. Spread is the range of the proof time over "
         "the solver's seeds. Bound/best is the median over the unsolved proofs.",
+        *_cut_models(rows),
         faults or "Cross-check: no bound lies below the value of any atom found.",
         footnotes([row for row in rows if row.outcome != Outcome.REFUTED]),
     ]
+
+
+def _cut_models(rows: Sequence[Row]) -> list[str]:
+    """A note for each contestant that got fewer rows than another with the same formulation."""
+
+    def model(row: Row) -> Key:
+        return replace(row.key, method=row.key.method.split()[0].rpartition("/")[2])
+
+    notes = (
+        f"{row.key.method} got a weaker model than the others on {row.key.instance}, since its "
+        "licence has no room for all the rows that tighten it."
+        for rivals in grouped((row for row in rows if row.rows), model).values()
+        for row in rivals
+        if row.rows != max(rival.rows or 0 for rival in rivals)
+    )
+    return list(map(plain, dict.fromkeys(notes)))
 
 
 def _line(own: list[Row], rivals: list[Row], jury: Jury) -> dict[str, str]:
