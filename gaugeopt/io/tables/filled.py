@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,8 @@ class FilledTable:
     def headings(self) -> list[Any]:
         return [column.heading for column in self.columns]
 
-    def stretches(self, *, rounded: bool = False) -> Iterator[tuple[Bools, Stretch]]:
-        """Which rows are only carried along, and a stretch of each column."""
+    def stretches(self, *, rounded: bool = False) -> Iterator[tuple[Block, Stretch]]:
+        """Each block, whose ``rows`` are those of the input, and a stretch of each column."""
         completion = self.completion
         for block in completion.blocks(rounded=rounded):
             if completion.dataset.time_of_grid is not None and self.completion.original.listing:
@@ -55,7 +55,7 @@ class FilledTable:
             if not self.listing.wide:
                 computed = np.zeros(len(sources), bool)
                 stretch += [Numbers(end[:, 0], computed) for end in block.layers[1:]]
-            yield block.indices[:, 0] < 0, stretch
+            yield replace(block, rows=sources), stretch
 
     def value_type(self, column: Column) -> Any:
         """The type of a column of values in a format that has types: its own, where it can be."""

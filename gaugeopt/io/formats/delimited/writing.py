@@ -38,7 +38,7 @@ def write_text(stream: Stream, completion: Completion, delimiter: str | None = N
     if original.header:
         write([dialect.delimiter.join(_field(heading, dialect) for heading in table.headings)])
     write(map(guarded, dialect.below))
-    for aside, stretch in table.stretches(rounded=True):
+    for block, stretch in table.stretches(rounded=True):
         fields = [
             _numbers(cells, column.unit, dialect, from_text)
             if isinstance(cells, Numbers)
@@ -46,7 +46,7 @@ def write_text(stream: Stream, completion: Completion, delimiter: str | None = N
             for cells, column in zip(stretch, table.columns, strict=True)
         ]
         lines = list(map(dialect.delimiter.join, zip(*fields, strict=True)))
-        for row in np.flatnonzero(aside).tolist():
+        for row in np.flatnonzero(block.indices[:, 0] < 0).tolist():
             if not any(column[row] for column in fields[1:]) and not dialect.pads:
                 lines[row] = fields[0][row]  # a footnote, or an empty line
         write(line or '""' * (len(fields) == 1) for line in lines)

@@ -32,7 +32,8 @@ def write_parquet(stream: Stream, completion: Completion) -> None:
     if is_own:
         schema = schema.with_metadata(_metadata(stored.schema, schema))
     with ParquetWriter(stream, schema) as writer:
-        for aside, stretch in table.stretches():
+        for rows, stretch in table.stretches():
+            aside = rows.indices[:, 0] < 0
             arrays = [_converted(stretch[k], types[k], field.type) for k, field in fields.items()]
             block = pa.Table.from_arrays(arrays, schema=schema)
             writer.write_table(block if is_own or not aside.any() else block.filter(~aside))
