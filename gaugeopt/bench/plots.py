@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from gaugeopt.io.files.atomic import atomic_path
-from gaugeopt.report.style import COLOURS, styled_figure
+from gaugeopt.report.style import COLOURS, legend_keys, styled
 
 MARKERS = "osD^vPX<"
 # For the legend: the width of letters, and that of a key with its margins.
 _LETTERS_AN_INCH, _LETTERS_A_KEY = 13, 8
-
-
-def can_plot() -> bool:
-    return find_spec("matplotlib") is not None
 
 
 @contextmanager
@@ -23,14 +20,11 @@ def plot_file(
     path: Path, columns: int = 1, height: float = 3.6, rows: int = 1
 ) -> Iterator[list[Any]]:
     """A grid of axes, row by row. It is saved on leaving, with one legend for all below it."""
-    with styled_figure(width=3.4 + 3.0 * columns, height=height) as figure:
+    with styled():
+        figure = Figure((3.4 + 3.0 * columns, height), layout="constrained")
         panels = list(figure.subplots(rows, columns, squeeze=False).flat)
         yield panels
-        keys: dict[str, Any] = {}
-        for axes in panels:
-            handles, labels = axes.get_legend_handles_labels()
-            keys |= dict(zip(labels, handles, strict=True))
-        if keys:
+        if keys := legend_keys(panels):
             letters = _LETTERS_AN_INCH * figure.get_figwidth()
             across = max(1, int(letters / (_LETTERS_A_KEY + max(map(len, keys)))))
             figure.legend(keys.values(), keys, loc="outside lower center", ncols=across)

@@ -1,7 +1,7 @@
 """What the benchmark commands share: options, the output folder, and progress."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -108,12 +108,3 @@ def _show(row: "Row", count: int, total: int) -> None:
     measured = {"error": row.error, "value": row.value, "bound": row.bound}
     how += [f"{name} {figure(number)}" for name, number in measured.items() if number is not None]
     say(f"[{count}/{total}] {what}: {', '.join(filter(None, how))}", aside=True)
-
-
-def draw_if_possible(draw: Callable[[Path], None], path: Path) -> None:
-    from gaugeopt.bench.plots import can_plot
-
-    if can_plot():
-        draw(path)
-    else:
-        say(f"{path.name} was not drawn: pip install matplotlib, and run again.", aside=True)

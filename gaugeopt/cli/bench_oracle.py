@@ -176,10 +176,10 @@ def _report(jobs: list["OracleJob"], folder: Path) -> None:
     rows = [jury.rows[key] for key in dict.fromkeys(job.key for job in jobs)]
     say(write_page(folder / "oracle.md", *summary.paragraphs(rows, jury)))
     pictures = Pictures(rows, list(dict.fromkeys(job.contestant for job in jobs)), jury)
-    common.draw_if_possible(pictures.draw_profiles, folder / "oracle-profile.png")
+    pictures.draw_profiles(folder / "oracle-profile.png")
     (folder / "oracle-progress.png").unlink(missing_ok=True)  # that of another run would mislead
     if pictures.has_progress:
-        common.draw_if_possible(pictures.draw_progress, folder / "oracle-progress.png")
+        pictures.draw_progress(folder / "oracle-progress.png")
     say(f"Rows, tables and plots are in {folder}.", aside=True)
     if any(row.outcome == Outcome.REFUTED for row in rows):
         raise typer.Exit(1)

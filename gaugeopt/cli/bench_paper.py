@@ -96,5 +96,5 @@ def paper(
         page = [f"### {each.title}", *results.paragraphs(), comparison.describe(), footnotes(rows)]
         say(write_page(output / f"paper-{name}.md", *page))
         if each.varies is not None:
-            common.draw_if_possible(results.draw, output / f"paper-{name}.png")
+            results.draw(output / f"paper-{name}.png")
     say(f"Rows, tables and plots are in {output}.", aside=True)

@@ -125,5 +125,5 @@ def real(
     rows = common.run_with_progress(jobs, output / "real.csv", scheduler)
     page = [*summary.paragraphs(rows), comparison.describe(), footnotes(rows)]
     say(write_page(output / "real.md", *page))
-    common.draw_if_possible(lambda path: summary.draw(rows, path), output / "real.png")
+    summary.draw(rows, output / "real.png")
     say(f"Rows, the table and the plot are in {output}.", aside=True)

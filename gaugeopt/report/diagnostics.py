@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from gaugeopt.arrays import Floats
 from gaugeopt.model import predictions
 from gaugeopt.model.record import FitRecord
-from gaugeopt.report.charts import Bar, Bars, Chart, Dots, Line, Mark, Scale
 from gaugeopt.report.picking import variables_mode
-from gaugeopt.report.style import BLUE, GREEN, GREY, ORANGE, PINK, SOFT_INK
+from gaugeopt.report.style import BLUE, GREEN, GREY, ORANGE, PINK, SOFT_INK, use_log_scale
 from gaugeopt.report.text import label_text, number, shortened
 from gaugeopt.report.verdict import variable_rows
 
@@ -30,6 +31,41 @@ _STAGES = {
     "search": "the local search answered",
     "backend": "the exact solver answered",
 }
+
+
+@dataclass(frozen=True)
+class Chart:
+    """On the page, ``remark`` follows the title, and ``notes`` go below the drawing."""
+
+    title: str
+    remark: str
+    draw: Callable[[Axes], None]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Bar:
+    """``text`` is its ``size`` as written. A ``muted`` bar is only there for comparison."""
+
+    name: str
+    remark: str
+    size: float
+    text: str
+    muted: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    """``whole`` is the size of a full bar, unless one is longer."""
+
+    title: str
+    remark: str
+    bars: list[Bar]
+    whole: float = 0.0
+
+    @property
+    def longest(self) -> float:
+        return max(self.whole, *(bar.size for bar in self.bars)) or 1.0
 
 
 def errors(record: FitRecord, most: int) -> Bars | None:
@@ -89,21 +125,17 @@ def agreement(record: FitRecord) -> Chart | None:
     rows = np.random.default_rng(0).choice(count, min(count, _MAX_PAIRS), replace=False)
     actual = (held.actual if held else seen.values)[rows]
     predicted = held.predicted[rows] if held else predictions.predict(record, seen.indices[rows])
-    scale = Scale.around(np.concatenate([actual, predicted]))
-    ends, name = np.array(scale.ends), shortened(label_text(record.dataset.value_name), 30)
-    radius, opacity = (2.2, 0.35) if count > _CROWDED else (3.2, 0.6)
-    return Chart(
-        "Held-out cells" if held else "Observed cells (none were held out)",
-        "the diagonal is perfect",
-        f"actual {name}",
-        f"predicted {name}",
-        scale,
-        scale,
-        [
-            Line(ends, ends, SOFT_INK, dashed=True),
-            Dots(actual, predicted, BLUE, "", radius, opacity),
-        ],
-    )
+    name = shortened(label_text(record.dataset.value_name), 30)
+    size, opacity = (10, 0.35) if count > _CROWDED else (22, 0.6)
+
+    def draw(axes: Axes) -> None:
+        ends = [min(actual.min(), predicted.min()), max(actual.max(), predicted.max())]
+        axes.plot(ends, ends, "--", color=SOFT_INK, linewidth=0.8)
+        axes.scatter(actual, predicted, size, BLUE, alpha=opacity, linewidths=0, zorder=3)
+        axes.set(xlabel=f"actual {name}", ylabel=f"predicted {name}")
+
+    title = "Held-out cells" if held else "Observed cells (none were held out)"
+    return Chart(title, "the diagonal is perfect", draw)
 
 
 def progress(record: FitRecord) -> Chart | None:
@@ -118,37 +150,31 @@ def progress(record: FitRecord) -> Chart | None:
     end = max(record.seconds, *(point.seconds for point in points))
     last = replace(points[-1], seconds=end, loss=result.loss, lower_bound=result.lower_bound)
     points.append(replace(last, phase="fit"))
-    marks: list[Mark] = []
-    for phase in dict.fromkeys(point.phase for point in points):
-        own = [(p.seconds, max(p.loss, floor)) for p in points if p.phase == phase]
-        name, colour = _PHASES.get(phase, (phase, GREY))
-        seconds, losses = np.transpose(own)
-        if phase == "fit":
-            marks += _curve(seconds, losses, BLUE, "loss")
-        else:
-            marks.append(Dots(seconds, losses, colour, name, opacity=0.7))
-    led_up = any(point.phase != "fit" for point in points)
-    notes = ["Small dots are the steps that led up to the final fit."] * led_up
     proved = [
         (p.seconds, p.lower_bound) for p in points if p.phase == "fit" and p.lower_bound > floor
     ]
-    if proved:
-        seconds, bounds = np.repeat(np.transpose(proved), 2, axis=1)
-        marks += _curve(seconds[1:], bounds[:-1], ORANGE, "proved bound")  # in steps
-    elif record.options.radius is not None:
+
+    def draw(axes: Axes) -> None:
+        curve: dict[str, Any] = {"marker": "o", "markevery": [-1], "markersize": 5}
+        for phase in dict.fromkeys(point.phase for point in points):
+            own = np.transpose(
+                [(p.seconds, max(p.loss, floor)) for p in points if p.phase == phase]
+            )
+            name, colour = _PHASES.get(phase, (phase, GREY))
+            if phase == "fit":
+                axes.plot(*own, color=BLUE, label="loss", **curve)
+            else:
+                axes.plot(*own, "o", color=colour, label=name, markersize=2.5, alpha=0.7)
+        if proved:
+            seconds, bounds = np.transpose(proved)
+            axes.step(seconds, bounds, where="post", color=ORANGE, label="proved bound", **curve)
+        use_log_scale(axes, "y")
+        axes.set(xlim=(0, None), xlabel="seconds", ylabel=record.options.named_loss.measure)
+        axes.locator_params("x", nbins=5)
+        axes.legend(frameon=True)
+
+    led_up = any(point.phase != "fit" for point in points)
+    notes = ["Small dots are the steps that led up to the final fit."] * led_up
+    if not proved and record.options.radius is not None:
         notes.append("No bound above zero was proved.")
-    values = [max(point.loss, floor) for point in points] + [bound for _, bound in proved]
-    return Chart(
-        "Loss and bound over time" if proved else "Loss over time",
-        "",
-        "seconds",
-        record.options.named_loss.measure,
-        Scale(0.0, 1.04 * end or 1.0),
-        Scale.around(np.array(values), logarithmic=True),
-        marks,
-        tuple(notes),
-    )
-
-
-def _curve(x: Floats, y: Floats, colour: str, name: str) -> list[Mark]:
-    return [Line(x, y, colour, name), Dots(x[-1:], y[-1:], colour, radius=3.5)]
+    return Chart("Loss and bound over time" if proved else "Loss over time", "", draw, tuple(notes))

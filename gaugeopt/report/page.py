@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs no network, no script and no plotting library."""
+"""The report: one HTML file that needs no network, and can be read without its script."""
 
 from __future__ import annotations
 
@@ -16,15 +16,15 @@ from gaugeopt.report.picking import shown_modes
 from gaugeopt.report.summary import Summary, summarize
 from gaugeopt.report.text import number, percent, shortened
 from gaugeopt.report.verdict import variable_figures
+from gaugeopt.report.web.charts import bar_list, chart_figure, heading
 from gaugeopt.report.web.data_sections import (
     count_text,
     reading_section,
     series_section,
     slices_section,
 )
-from gaugeopt.report.web.heat_map import HOVER_SCRIPT, hatching
+from gaugeopt.report.web.hover import HOVER_SCRIPT
 from gaugeopt.report.web.markup import Child, Markup, note, section, tag
-from gaugeopt.report.web.svg import bar_list, chart_figure, heading
 from gaugeopt.version import VERSION
 
 _MOST_VARIABLES = 100
@@ -64,7 +64,7 @@ def render_report(record: FitRecord) -> str:
         _course(record, summary),
         tag("footer", f"Made by gaugeopt {VERSION}. This file holds some of the data's values."),
     )
-    extras = hatching(), tag("div", class_="tip", hidden=""), tag("script", Markup(HOVER_SCRIPT))
+    extras = tag("div", class_="tip", hidden=""), tag("script", Markup(HOVER_SCRIPT))
     return "<!DOCTYPE html>\n" + tag("html", head, tag("body", main, extras), lang="en") + "\n"
 
 

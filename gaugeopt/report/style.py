@@ -1,20 +1,18 @@
 """Colours, and the look of Matplotlib figures."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
-from gaugeopt.errors import GaugeoptError
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness, and a grey.
 COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
 
 BLUE, ORANGE, GREEN, PINK = COLOURS[0], *COLOURS[2:5]
 PALE_ORANGE, GREY, SOFT_INK = "#f8d9bf", "#aab1ba", "#59636e"
-# Neither scale has white in it, since white stands for a missing cell.
-_ONE_SIGN = ("#2c1e5c", "#3b4f8f", "#2a7f94", "#2fae86", "#93d355", "#f7e234")
-_BOTH_SIGNS = ("#1c4587", "#5b94c9", "#d6d8da", "#e3885f", "#9e1b22")
 
 _LOOK: Any = {
     "font.size": 9.5,
@@ -26,6 +24,8 @@ _LOOK: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#8a929c",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 10),
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#e6e9ed",
@@ -35,35 +35,33 @@ _LOOK: Any = {
 }
 
 
-def heat_colours(low: float, high: float) -> tuple[str, ...]:
-    """Evenly spaced colours for the values from ``low`` to ``high``."""
-    return _BOTH_SIGNS if low == -high else _ONE_SIGN
+def styled() -> AbstractContextManager[None]:
+    """What is drawn inside the block has the look. The user's settings stay as they were."""
+    return matplotlib.rc_context(_LOOK)
 
 
-@contextmanager
-def styled_figure(width: float, height: float, *, to_show: bool = False) -> Iterator[Any]:
-    """A figure to draw on inside the block. One ``to_show`` is also known to pyplot."""
-    try:
-        import matplotlib
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise GaugeoptError("plots need Matplotlib: pip install matplotlib") from None
-    make = import_module("matplotlib.pyplot").figure if to_show else Figure
-    # Made first: a notebook's backend sets itself up then, and the block would undo that.
-    figure = make(figsize=(width, height), layout="constrained")
-    with matplotlib.rc_context(_LOOK):
-        yield figure
+def add_heading(axes: Axes, title: str, remark: str) -> None:
+    axes.set_title(title)
+    axes.set_title(remark, loc="right", fontsize="medium", fontweight="normal", color=SOFT_INK)
 
 
-def use_log_scale(axes: Any, which: str) -> None:
+def legend_keys(panels: Iterable[Axes]) -> dict[str, Any]:
+    """The named marks of all ``panels``, one of each name."""
+    keys: dict[str, Any] = {}
+    for axes in panels:
+        handles, names = axes.get_legend_handles_labels()
+        keys |= dict(zip(names, handles, strict=True))
+    return keys
+
+
+class _PlainLogFormatter(LogFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}".replace("e-0", "e-").replace("e+0", "e") if super().__call__(x) else ""
+
+
+def use_log_scale(axes: Axes, which: str) -> None:
     """A logarithmic ``"x"`` or ``"y"`` axis. Matplotlib's own labels for one need its math text."""
-    from matplotlib.ticker import LogFormatter
-
-    class Plain(LogFormatter):
-        def __call__(self, x: float, pos: int | None = None) -> str:
-            return f"{x:g}".replace("e-0", "e-").replace("e+0", "e") if super().__call__(x) else ""
-
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
-    axis.set_major_formatter(Plain())
-    axis.set_minor_formatter(Plain(labelOnlyBase=False))
+    axis.set_major_formatter(_PlainLogFormatter())
+    axis.set_minor_formatter(_PlainLogFormatter(labelOnlyBase=False))

@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import matplotlib
 import numpy as np
@@ -49,3 +51,9 @@ def test_a_model_without_its_observations_draws(awkward_fit, tmp_path):
     titles = [axes.get_title("left") for axes in gaugeopt.load(tmp_path / "model.npz").plot().axes]
     assert "Completed" in titles
     assert "Observed" not in titles
+
+
+def test_matplotlib_is_imported_only_to_draw():
+    program = "import sys, gaugeopt.cli.main; gaugeopt.Fit; print('matplotlib' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "False\n", done.stderr

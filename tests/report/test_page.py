@@ -3,17 +3,16 @@ import hashlib
 import io
 import json
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
 import gaugeopt
-from gaugeopt.report.charts import Scale
 from gaugeopt.report.page import render_report
 
 
@@ -45,7 +44,7 @@ def test_it_tells_how_the_data_was_read_and_how_the_fit_went(page, awkward_fit):
     for sentence in (*summary.reading, *summary.verdict, *summary.warnings):
         assert sentence in page.text
     assert "Held-out cells" in page.texts
-    assert len(page.all("circle")) >= len(awkward_fit.validation.actual) > 0
+    assert len(page.all("use")) >= len(awkward_fit.validation.actual) > 0
     assert "2024-01-05" in page.texts
     assert "Series and their fills" in page.texts
 
@@ -58,9 +57,9 @@ def test_labels_stay_text(page, awkward_labels):
 
 
 def test_it_needs_no_network_and_allows_only_its_own_script(page):
-    addresses = [a[key] for _, a in page.tags for key in ("href", "src") if key in a]
+    addresses = [a[key] for _, a in page.tags for key in ("href", "xlink:href", "src") if key in a]
     assert addresses
-    assert all(address.startswith("data:image/png") for address in addresses)
+    assert all(address.startswith(("data:image/png", "#")) for address in addresses)
     assert not re.search(r"https?:|@import", page.source)
     script = re.search(r"<script>(.*)</script>", page.source, re.DOTALL)[1]
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -73,8 +72,8 @@ def test_heat_maps_show_the_gaps_and_the_values(quiet_fit):
     data = np.array([[1, np.nan, 3, np.nan], [4, 5, np.nan, np.nan], [7, 8, 9, np.nan]])
     fit = quiet_fit(data, radius=9.0)
     page = Page(fit)
-    observed, completed = (
-        np.array(Image.open(io.BytesIO(base64.b64decode(image["href"].partition(",")[2]))))
+    observed, completed, _scale = (
+        np.array(Image.open(io.BytesIO(base64.b64decode(image["xlink:href"].partition(",")[2]))))
         for image in page.all("image")
     )
     assert np.array_equal(observed[..., 3] == 0, np.isnan(data))
@@ -86,9 +85,10 @@ def test_heat_maps_show_the_gaps_and_the_values(quiet_fit):
     assert cells["observed"] == "101011001110"
 
 
-def test_a_loaded_fit_gives_the_same_report(page, awkward_fit, tmp_path):
+def test_a_loaded_fit_gives_the_same_report_whatever_the_users_style(page, awkward_fit, tmp_path):
     awkward_fit.save(tmp_path / "model.npz")
-    assert Page(gaugeopt.load(tmp_path / "model.npz")).source == page.source
+    with matplotlib.rc_context({"svg.image_inline": False, "axes.facecolor": "black"}):
+        assert Page(gaugeopt.load(tmp_path / "model.npz")).source == page.source
 
 
 def test_without_validation_it_does_not_pass_the_fit_off_as_a_test(quiet_fit):
@@ -115,7 +115,7 @@ def test_each_variable_has_its_own_error_and_shares_no_scatter_plot(weather_fit)
     shown = [float(remark.split()[2].rstrip(",")) for remark in remarks]
     assert shown == pytest.approx(np.sort(errors.error) ** 0.5, rel=0.01)
     assert "Held-out cells" not in page.texts
-    assert len([path for path in page.all("path") if path["class"] == "band"]) == 2
+    assert "90% interval" in page.texts
 
 
 def test_at_radius_zero_it_speaks_of_no_bound(weather_fit, quiet_fit):
@@ -147,44 +147,21 @@ EDGES = {
 }
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", EDGES)
 def test_odd_tensors_give_a_sound_page(quiet_fit, name):
     data = EDGES[name]
     size = np.abs(data if isinstance(data, np.ndarray) else data.values).max()
     page = Page(quiet_fit(data, radius=float(size)))
-    drawn = [v for _, a in page.tags for key, v in a.items() if key not in ("href", "data-cells")]
+    drawn = [
+        v for _, a in page.tags for key, v in a.items() if key not in ("xlink:href", "data-cells")
+    ]
     assert not re.search(r"\b(nan|inf)\b", " ".join([*drawn, *page.texts]))
     assert page.all("image")
-    assert len(page.source) < 100_000
+    assert len(page.source) < 200_000
 
 
-@pytest.mark.parametrize(
-    ("scale", "labels"),
-    [
-        (Scale(-0.1, 1.1), ["0", "0.2", "0.4", "0.6", "0.8", "1"]),
-        (Scale(1e6 - 0.5, 1e6 + 0.5), ["999,999.6", "999,999.8", "1,000,000", "1,000,000.2"]),
-        (Scale(-12.5, 0.5, logarithmic=True), ["1e-12", "1e-10", "1e-8", "1e-6", "0.0001"]),
-    ],
-)
-def test_ticks_are_round_and_distinct(scale, labels):
-    assert [text for _, text in scale.ticks()][: len(labels)] == labels
-
-
-def test_the_report_needs_no_matplotlib(awkward_fit, tmp_path):
-    awkward_fit.save(tmp_path / "model.npz")
-    script = """
-import sys; sys.modules["matplotlib"] = None
-import gaugeopt
-fit = gaugeopt.load("model.npz")
-fit.save_report("report.html")
-try:
-    fit.plot()
-except gaugeopt.GaugeoptError as error:
-    print(error)
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert "pip install matplotlib" in done.stdout, done.stderr
-    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+@pytest.mark.filterwarnings("error")
+def test_letters_that_matplotlib_has_no_font_for_are_left_to_the_browser(quiet_fit):
+    frame = pd.DataFrame(np.eye(2), ["温度", "ताप"], ["a", "b"])
+    assert {"温度", "ताप"} <= set(Page(quiet_fit(frame, layout="wide", radius=1.0)).texts)

@@ -16,7 +16,6 @@ from gaugeopt.bench.oracle.verdicts import Jury
 from gaugeopt.bench.plots import MARKERS, plot_file
 from gaugeopt.bench.rows import Row
 from gaugeopt.bench.tables import grouped
-from gaugeopt.report.charts import Scale
 from gaugeopt.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PINK, use_log_scale
 from gaugeopt.report.text import shortened
 
@@ -98,9 +97,6 @@ class Pictures:
                 marks = {"markevery": np.isin(steps, marked), "label": self._label(method)}
                 axes.step(steps, shares / len(ratios[method]), where="post", **style, **marks)
         use_log_scale(axes, "x")
-        ticks = Scale(0, math.log10(end), logarithmic=True).ticks()
-        axes.set_xticks(*zip(*ticks, strict=True))
-        axes.minorticks_off()
         axes.set(xlim=(1, end), ylim=(-0.03, 1.03), xlabel="factor of the quickest time")
 
     def _draw_traces(self, axes: Any, rows: list[Row]) -> None:

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from gaugeopt.model.record import FitRecord
-from gaugeopt.report.lines import count_series, series_charts
+from gaugeopt.report.heat_maps import draw_slice, slice_height
+from gaugeopt.report.lines import SERIES_HEIGHT, choose_series, count_series, draw_series
 from gaugeopt.report.picking import cells_with_data, has_data, in_order, labels_of, shown_modes
-from gaugeopt.report.slices import choose_slices
+from gaugeopt.report.slices import Slice, choose_slices
 from gaugeopt.report.summary import Summary
 from gaugeopt.report.text import number, shortened
-from gaugeopt.report.web.heat_map import slice_panel
+from gaugeopt.report.web.charts import WHOLE_PAGE, drawing
+from gaugeopt.report.web.hover import hover_data
 from gaugeopt.report.web.markup import Child, Markup, note, section, tag
-from gaugeopt.report.web.svg import chart_figure, legend
 
 _SERIES, _SLICES = 6, 6
 
@@ -52,14 +53,15 @@ def reading_section(record: FitRecord, summary: Summary) -> Markup:
 
 
 def series_section(record: FitRecord) -> Markup | None:
-    if not (charts := series_charts(record, _SERIES)):
+    if not (series := choose_series(record, _SERIES)):
         return None
-    total = count_series(record)
-    lead = (
-        note(f"{len(charts)} of the {count_text(total)} series.") if len(charts) < total else None
+    title, total = "Series and their fills", count_series(record)
+    lead = f"{len(series)} of the {count_text(total)} series."
+    height = SERIES_HEIGHT * len(series)
+    lines = drawing(lambda figure: draw_series(figure, series), WHOLE_PAGE, height, title)
+    return section(
+        title, note(lead) if len(series) < total else None, tag("div", lines, class_="wide")
     )
-    figures = (chart_figure(chart, wide=True) for chart in charts)
-    return section("Series and their fills", lead, legend(charts), figures)
 
 
 def slices_section(record: FitRecord) -> Markup | None:
@@ -85,8 +87,17 @@ def slices_section(record: FitRecord) -> Markup | None:
                 checked="" if shown is opened else None,
             ),
             tag("label", text, for_=name, title=shown.title, hidden=None if shown.fixed else ""),
-            slice_panel(shown, has_data(record)),
+            _slice_panel(shown, has_data(record)),
         ]
     return section(
         "Observed and completed", note(lead) if fixed else None, tag("div", tabs, class_="tabs")
     )
+
+
+def _slice_panel(shown: Slice, with_data: bool) -> Markup:
+    label = f"Values by {shown.rows.name} and {shown.columns.name}. {shown.title}"
+    maps = drawing(
+        lambda figure: draw_slice(figure, shown, with_data), WHOLE_PAGE, slice_height(shown), label
+    )
+    notes = note(" ".join(shown.notes)) if shown.notes else None
+    return tag("div", maps, notes, class_="slice wide", data_cells=hover_data(shown))

@@ -1,4 +1,4 @@
-"""HTML and SVG from nested calls. Text is escaped unless it came from ``tag``."""
+"""HTML from nested calls. Text is escaped unless it came from ``tag``."""
 
 from collections.abc import Iterable
 from html import escape
@@ -13,10 +13,10 @@ class Markup(str):
 Child = str | None | Iterable["Child"]
 
 
-def tag(name: str, /, *children: Child, **attributes: str | float | None) -> Markup:
+def tag(name: str, /, *children: Child, **attributes: str | None) -> Markup:
     """``tag("p", "a < b", class_="note")``. Children may be nested lists, and None is skipped."""
     written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
+        f' {key.rstrip("_").replace("_", "-")}="{escape(showable(value))}"'
         for key, value in attributes.items()
         if value is not None
     )
@@ -31,10 +31,6 @@ def section(title: str, *content: Child) -> Markup:
 
 def note(text: str) -> Markup:
     return tag("p", text, class_="note")
-
-
-def _attribute(value: str | float) -> str:
-    return escape(showable(value)) if isinstance(value, str) else f"{round(value, 1):g}"
 
 
 def _joined(child: Child) -> str:
