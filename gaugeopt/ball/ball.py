@@ -19,8 +19,6 @@ from gaugeopt.bcg.oracle import Answer, Query
 from gaugeopt.bcg.problem import LeastSquares, Problem
 from gaugeopt.bcg.simplex_descent import SimplexDescentSet
 from gaugeopt.bcg.solver import MAX_ATOMS, Iterate, Stop, minimize
-from gaugeopt.losses.contract import Loss
-from gaugeopt.losses.squared import SQUARED
 from gaugeopt.pursuit import SparseFit, pursue
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.bounds.least import QUICK_BOUNDS
@@ -47,7 +45,8 @@ _PURSUIT_SHARE = 0.8
 class Ball:
     """The models ``center + scales ∘ (sum of atoms)``, fitted to ``observations``.
 
-    Under a ``loss`` other than the squared one, the model's scores are ``offset`` plus the atoms.
+    If the run's loss has a link, the atoms add up to scores instead, round zero or the score of
+    the mean as its options say. ``misfit`` is the loss at the centre, less the problem's constant.
     Each ``solve`` goes on from the one before, so a path of radii is warm-started. A ``trial`` ball
     serves validation: it uses the default algorithm, asks no backend, proves nothing and writes no
     checkpoint.
@@ -62,29 +61,22 @@ class Ball:
         scales: tuple[Floats, ...] | None = None,
         *,
         trial: bool = False,
-        loss: Loss = SQUARED,
-        offset: float = 0.0,
     ) -> None:
         self._run, self._center, self._scales, self._trial = run, center, scales, trial
         self._random = np.random.default_rng(run.options.seed)
         self._prover = prover_for(observations.cells, family, run)
         self._active: InMemorySet
-        if loss.quadratic:
+        if run.options.named_loss.quadratic:
             squares = _least_squares(observations, family, center, scales)
             plain = run.options.algorithm == "paper" and not trial
             self._active = (SimplexDescentSet if plain else CorrectiveSet)(squares, 0.0)
             self._loss_of_zero = observations.loss(0.0)
         else:
-            assert center is None
-            assert scales is None
-            weights = observations.counts / observations.n
-            problem = Problem(
-                observations.cells, family, observations.values, weights,
-                loss=loss, offset=offset, threads=run.options.threads,
-            )  # fmt: skip
-            self._active = NewtonSet(problem, 0.0)
+            self._center = self._scales = None
+            self._active = NewtonSet(_with_link(observations, family, run.options), 0.0)
             self._loss_of_zero = self._active.loss_at_origin
         self.problem = self._active.problem
+        self.misfit = self._active.loss_at_origin - self.problem.constant
 
     def model(self) -> GaugeModel:
         """The model at the present point."""
@@ -120,12 +112,13 @@ class Ball:
         *,
         start: GaugeModel | None = None,
         tolerance: float | None = None,
-        monitor: Callable[[Iterate], bool] | None = None,
+        iterations: float = math.inf,
+        goal: float = -math.inf,
     ) -> Result:
         """Minimise the loss within ``radius``, from the atoms and weights of ``start`` if given.
 
-        ``tolerance`` is absolute, and by default the run's. ``monitor`` sees each iterate, may
-        call ``model()``, and stops the solve early by returning true.
+        ``tolerance`` is absolute, and by default the run's. The solve stops early after so many
+        ``iterations``, or at a loss of ``goal``.
         """
         run, active = self._run, self._active
         if tolerance is None:
@@ -143,9 +136,9 @@ class Ball:
             run.report(phase, iterate.loss, iterate.lower_bound, len(active), iterate.stage)
             if not self._trial:
                 run.checkpoint(lambda: result(Status.INTERRUPTED, iterate, iterate.lower_bound))
-            return monitor is not None and monitor(iterate)
+            return iterate.number >= iterations or iterate.loss <= goal
 
-        if to_the_end := monitor is None and not self._trial:
+        if to_the_end := math.isinf(iterations) and math.isinf(goal) and not self._trial:
             slow = _SLOW_PROGRESS * min(1.0, run.options.tol / Options.tol)
             allowed = self._less_closing_time(budget)
             stop, last = minimize(active, self, tolerance, allowed, watch, slow_progress=slow)
@@ -222,6 +215,17 @@ def _least_squares(
         scale = math.prod(vector[indices[:, mode]] for mode, vector in enumerate(scales))
         targets, weights = targets / scale, weights * scale**2
     return LeastSquares(observations.cells, family, targets, weights, observations.least_loss)
+
+
+def _with_link(observations: Observations, family: AtomFamily, options: Options) -> Problem:
+    """The mean takes in one more observation, at a score of zero, to keep its own score finite."""
+    loss, counts, values = options.named_loss, observations.counts, observations.values
+    mean = (counts @ values + loss.predict(np.zeros(1))) / (observations.n + 1)
+    round_zero = options.is_papers_problem or options.center == "none"
+    return Problem(
+        observations.cells, family, values, counts / observations.n, loss=loss,
+        offset=0.0 if round_zero else float(loss.score(mean)[0]), threads=options.threads,
+    )  # fmt: skip
 
 
 def ending(stop: Stop, proved: bool, budget: Budget, warn: Callable[[str], None]) -> Status:

@@ -20,7 +20,7 @@ from gaugeopt.tensors.sorting import chunks
 from gaugeopt.tensors.thinning import thinned
 
 # The sample has this many cells for each atom, and at least so many.
-_CELLS_AN_ATOM, _LEAST_CELLS = 16, 4096
+_CELLS_AN_ATOM, _LEAST_CELLS = 8, 4096
 # Curvatures are rounded to this many values in each doubling, and are at least this share of the
 # largest. A sure cell has next to none, and would let atoms that differ in it seem dependent.
 _LEVELS, _FLATTEST = 4, 1e-7

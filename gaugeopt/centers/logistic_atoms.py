@@ -6,8 +6,8 @@ from functools import cached_property
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.ball.ball import Ball
-from gaugeopt.ball.growing import grow, mean_score, settle, usual_work
 from gaugeopt.ball.options import Options
+from gaugeopt.ball.path import ITERATIONS, Walk
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.losses.logistic import LOGISTIC
@@ -18,17 +18,22 @@ from gaugeopt.tensors.observations import Observations
 
 # A thousand atoms of this length take 240 MB as factors.
 _LONGEST_ATOM = 30_000
+# The work of a whole path: for each cell, and for the weights of as many atoms as √cells calls for.
+_CELL_WORK, _WEIGHT_WORK = 3e-6, 1.5e-3
 
 
 class LogisticAtoms(Center):
-    """A fold's ball is a point until ``tune`` grows it. The final fit keeps the folds' radius."""
+    """A fold's ball is a point until ``tune`` grows it. The final fit walks the folds' path."""
 
     name, loss = "logistic atoms", LOGISTIC
 
     def cost(self, structure: Structure) -> float:
         suits = structure.binary and not structure.nonnegative
-        small = sum(structure.shape) <= _LONGEST_ATOM
-        return usual_work(structure.observed) if suits and small else math.inf
+        return (
+            _work(structure.observed)
+            if suits and sum(structure.shape) <= _LONGEST_ATOM
+            else math.inf
+        )
 
     def fit(
         self,
@@ -37,27 +42,37 @@ class LogisticAtoms(Center):
         resources: Resources,
         earlier: Sequence[Estimate] = (),
     ) -> Estimate:
-        options = Options(seed=int(resources.random.integers(2**32)), threads=resources.threads)
-        run, offset = Run(options, resources.budget), mean_score(cells, self.loss)
-        ball = Ball(cells, AtomFamily(), run, trial=True, loss=self.loss, offset=offset)
-        if not earlier or (start := earlier[0].atoms) is None:
-            return AtomEstimate(ball.model(), ball)
-        radius = float(start.weights.sum())
-        return AtomEstimate(settle(ball, start, radius, resources.budget, resources.work).model)
+        seed, budget = int(resources.random.integers(2**32)), resources.budget
+        options = Options(seed=seed, threads=resources.threads, loss=self.loss.name)
+        ball = Ball(cells, AtomFamily(), Run(options, budget), trial=True)
+        if not earlier or not isinstance(fold := earlier[0], AtomEstimate) or fold.walk is None:
+            return AtomEstimate(ball.model(), ball=ball)
+        model = fold.walk.retraced(ball, budget)
+        return fold if budget.exhausted else AtomEstimate(model)
 
     def tune(
         self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
     ) -> Sequence[Estimate]:
+        def error(models: list[GaugeModel]) -> float:
+            pairs = ((m, cells) for m, cells in zip(models, tuning, strict=True) if cells.n)
+            return sum(
+                c.n * c.loss(self.loss.predict(m.scores.predict(c.indices))) for m, c in pairs
+            )
+
         balls = [each.ball for each in estimates if isinstance(each, AtomEstimate) and each.ball]
-        results = grow(balls, tuning, resources.budget, resources.work)
-        return [AtomEstimate(result.model) for result in results]
+        share = min(1.0, resources.work / _work(len(balls[0].problem.cells)))
+        iterations = max(1, round(share * ITERATIONS))
+        walk = Walk.to_the_best(balls, error, resources.budget, iterations=iterations)
+        return [AtomEstimate(model, walk=walk) for model in walk.models]
 
 
 class AtomEstimate(Estimate):
     atoms: GaugeModel
 
-    def __init__(self, atoms: GaugeModel, ball: Ball | None = None) -> None:
-        self.atoms, self.ball = atoms, ball
+    def __init__(
+        self, atoms: GaugeModel, ball: Ball | None = None, walk: Walk | None = None
+    ) -> None:
+        self.atoms, self.ball, self.walk = atoms, ball, walk
 
     @cached_property
     def tensor(self) -> Tensor:  # type: ignore[override]  # an array, so only made if asked for
@@ -65,3 +80,7 @@ class AtomEstimate(Estimate):
 
     def predict(self, indices: Ints) -> Floats:
         return self.atoms.predict(indices)
+
+
+def _work(cells: int) -> float:
+    return _CELL_WORK * cells + _WEIGHT_WORK * math.sqrt(cells)

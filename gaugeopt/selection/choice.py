@@ -34,7 +34,7 @@ def choose(context: Context) -> Result:
     options, budget = context.options, context.run.budget
     search = AtomSearch(context)
     round_zero = options.center in (None, "auto", "none") and not options.names_variables
-    round_zero &= not context.has_empty_steps
+    round_zero &= options.named_loss.quadratic and not context.has_empty_steps
     if round_zero and (options.center == "none" or may_be_signs(context)):
         with context.stage(budget, 0.25) as stage:
             search.glance(stage)
@@ -74,7 +74,9 @@ class _Choice:
         plain = (
             "none" if options.is_papers_problem else "auto" if options.radius is None else "mean"
         )
-        self._asked = options.center or plain
+        self._asked, self._squared = options.center or plain, options.named_loss.quadratic
+        if self._asked == "auto" and not self._squared:
+            self._asked = "mean"
         blends = self._asked in ("auto", "smooth")
         # A model has one kind of atom, so a centre may bring its own only if no ball is asked for.
         free = self._asked == "auto" and options.radius is None and options.pursues
@@ -99,9 +101,8 @@ class _Choice:
             contest.run(stage, take_blend)
         take_blend()
         wants_atoms = context.options.radius is not None or not context.options.pursues
-        return (
-            None if wants_atoms or context.has_empty_steps else from_exact_center(context, contest)
-        )
+        wants_atoms |= context.has_empty_steps or not self._squared
+        return None if wants_atoms else from_exact_center(context, contest)
 
     def error(self) -> float:
         """For atoms round zero to beat. On few cells, a blend's own atoms could hide exact ones."""
@@ -120,7 +121,7 @@ class _Choice:
         """A few atoms if a first look was promising, and a path if the options ask for one."""
         context = self._context
         error = context.tuning_error(self.best.predictions)
-        if search.error() < _PROMISING * error or self._asked == "mean":
+        if search.error() < _PROMISING * error or (self._asked == "mean" and self._squared):
             center = self.best.center if self._asked == "mean" else plain_center(context, "none")
             with context.stage(budget, 0.5) as stage:
                 candidate = few_atoms(context, center, stage)
@@ -151,7 +152,7 @@ class _Choice:
         cells = context.observations
         few = best.center.name == "none" and compresses(result.model, cells)
         exact = few or context.is_exact(context.holdout.held, best.predictions)
-        if exact and context.is_exact(cells, result.model.predict(cells.indices)):
+        if exact and self._squared and context.is_exact(cells, result.model.predict(cells.indices)):
             return replace(result, status=Status.OPTIMAL)
         return result
 
@@ -170,22 +171,16 @@ class _Choice:
             predictions,
             self._center_alone(),
             yardsticks,
-            model if smooth else None,
+            model if smooth or not self._squared else None,
         )
         validation = replace(
             validation, blend=final_blend(context, self._contest).named_shares() if smooth else ()
         )
         loss, radius = cells.loss(fitted), max(best.radius, float(model.weights.sum()))
-        return Result(
-            model,
-            status,
-            loss,
-            min(cells.least_loss, loss),
-            radius,
-            best.center.name,
-            validation,
-            limits,
-        )
+        bound = min(cells.least_loss, loss)
+        if not self._squared:
+            loss, bound = model.mean_loss(cells), 0.0
+        return Result(model, status, loss, bound, radius, best.center.name, validation, limits)
 
     def _center_alone(self) -> Floats:
         center = self.best.center
@@ -213,7 +208,7 @@ class _Choice:
             return result  # the bound would be about standardised values, and the loss is not
         ball = placement.ball(context.run.relaying(lambda _: result), trial=False)
         cells = context.observations
-        goal = cells.loss(result.model.predict(cells.indices))
+        goal = result.model.mean_loss(cells)
         if context.structure.variables is not None:
             goal = float(
                 np.mean(context.scaled_errors(cells, result.model.predict(cells.indices)) ** 2)
@@ -224,7 +219,8 @@ class _Choice:
             self._budget,
             start=None if afresh else result.model,
             tolerance=context.options.tol * goal,
-            monitor=lambda iterate: not afresh or iterate.loss <= goal,
+            iterations=math.inf if afresh else 0,
+            goal=goal,
         )
         cut_short = final.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
         if cut_short and final.loss > goal:

@@ -13,7 +13,6 @@ from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Structure
 from gaugeopt.selection.atoms.given_radius import fit_in_ball
-from gaugeopt.selection.atoms.named_loss import fit_under_loss
 from gaugeopt.selection.atoms.placement import Placement
 from gaugeopt.selection.choice import choose, fit_at_radius
 from gaugeopt.selection.context import Context, named_family
@@ -70,15 +69,15 @@ def solve(
     if run.own_oracle is None:
         must_run = options.oracle == "mip" or options.constrained
         exact_oracle(compact.cells, family, options, run.rows).check(must_run=must_run)
-    if not squared:
-        return fit_under_loss(Context(compact, structure, run, unwanted))
+    if not squared:  # the values have no unit to take out
+        structure = replace(structure, variables=None)
     if radius is not None:
         return bounded(
             Ball(compact, family, replace(run.relaying(bounded), resume=run.resume)).optimize(
                 radius
             )
         )
-    constant = np.ptp(compact.values) == 0
+    constant = squared and np.ptp(compact.values) == 0
     if len(compact.values) == 1 or (
         constant and options.center == "none" and options.radius is None
     ):

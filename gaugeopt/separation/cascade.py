@@ -30,7 +30,7 @@ class Strategy:
 
 CORRECTIVE = Strategy(32, 64, Effort(sweeps=6, climbs=8), thorough=True, proves_every_no=False)
 # A Newton step costs more than a search, so it gets more atoms and better ones.
-NEWTON = Strategy(64, 0, Effort(sweeps=16, climbs=6), thorough=True, proves_every_no=False)
+NEWTON = Strategy(64, 0, Effort(sweeps=32, climbs=4), thorough=True, proves_every_no=False)
 PAPER = Strategy(1, 1024, Effort(), thorough=False, proves_every_no=True)
 BACKEND_ONLY = Strategy(32, 0, None, thorough=False, proves_every_no=True)
 

@@ -13,6 +13,7 @@ from gaugeopt.losses.squared import SQUARED
 from gaugeopt.tensors.atoms import AtomFamily, split_factors
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
+from gaugeopt.tensors.observations import Observations
 
 # A model with a link is kept as an array up to this size, where that is the quicker way.
 _MOST_KEPT_CELLS = 5_000_000
@@ -75,6 +76,13 @@ class GaugeModel:
 
     def predict(self, indices: Ints) -> Floats:
         return self.evaluated(lambda tensor: tensor.predict(indices))
+
+    def mean_loss(self, cells: Observations) -> float:
+        """Under its own loss. One with a link judges the scores, so it sees no centre or share."""
+        if self.loss.quadratic:
+            return cells.loss(self.predict(cells.indices))
+        losses = self.loss.value(self.scores.predict(cells.indices), cells.values)
+        return float(cells.counts @ losses) / cells.n
 
     def to_dense(self) -> Floats:
         return self.tensor.to_dense()

@@ -7,7 +7,6 @@ from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.atoms.placement import BallCenter, Placement
 from gaugeopt.selection.context import Context
 from gaugeopt.tensors.model import GaugeModel
-from gaugeopt.tensors.statistics import root_mean_square
 
 # A fold's fit stops at a gap of this share of the loss at the centre, or after this many
 # iterations. The last digits of the loss do not move the held-out error.
@@ -30,8 +29,8 @@ def fit_folds(
                 radius,
                 stage,
                 start=ball.pursue(stage.part(0.5), _PURSUIT_PATIENCE / count),
-                tolerance=_TOLERANCE * root_mean_square(placement.residuals) ** 2,
-                monitor=lambda iterate: iterate.number >= _ITERATIONS,
+                tolerance=_TOLERANCE * ball.misfit,
+                iterations=_ITERATIONS,
             )
             models.append(placement.placed(result.model))
     return models

@@ -69,6 +69,8 @@ class Placement:
     def center_alone(self) -> GaugeModel:
         if self.atoms is not None:
             return replace(self.atoms, center=self.tensor)
+        if not self.context.options.named_loss.quadratic:
+            return self.ball(self.context.run).model()
         return GaugeModel.without_atoms(self.cells.shape, self.context.family, self.tensor)
 
 
@@ -88,7 +90,7 @@ class BallCenter:
         """The held-out predictions of one placed model a fold."""
         pairs = zip(models, context.holdout.folds, strict=True)
         atoms = joined(replace(m, center=None).predict(fold.held.indices) for m, fold in pairs)
-        return np.asarray(self.predictions + atoms)
+        return np.asarray(self.predictions + atoms) if models[0].loss.quadratic else atoms
 
 
 @dataclass(frozen=True, eq=False)
