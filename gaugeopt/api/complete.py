@@ -100,26 +100,7 @@ def complete(
         resume: An earlier fit of the same data, or its file, to go on from.
         progress: Is called with each new entry of ``Fit.history``.
     """
-    options = checked_options(
-        radius=radius,
-        center=center,
-        loss=loss,
-        nonnegative=bool(nonnegative),
-        bounds=bounds,
-        max_gap=max_gap,
-        validate=bool(validate),
-        backend=backend,
-        algorithm=algorithm,
-        constrained=constraints is not None,
-        oracle="function" if callable(oracle) else oracle,
-        solver_log=solver_log,
-        formulation=formulation,
-        solver_options=solver_options,
-        time_limit=time_limit,
-        tol=tol,
-        seed=seed,
-        threads=threads,
-    )
+    options = checked_options(**locals())
     ordered = several(ordered)
     settings = python_settings(
         value, modes, layout, missing_value, add_missing_steps, ordered, variables

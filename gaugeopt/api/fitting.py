@@ -20,7 +20,7 @@ from gaugeopt.io.settings import no_effect
 from gaugeopt.model.record import FitRecord, without_data
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
-from gaugeopt.runtime.scheduler import connect
+from gaugeopt.runtime.workers import sharing_proofs
 from gaugeopt.separation.exact.function import FunctionOracle
 from gaugeopt.separation.recording import Recorder
 
@@ -36,7 +36,6 @@ def fit_request(request: FitRequest) -> Fit:
             return _run(request, options, lambda: plan, None)
 
         from gaugeopt.api.on_machine import options_of, plan_here
-        from gaugeopt.runtime.workers import sharing_proofs
 
         options, earlier = options_of(request), None
         if request.resume is not None:
@@ -45,9 +44,7 @@ def fit_request(request: FitRequest) -> Fit:
                 notices = unhonoured(FitPath.FINISHED, request, earlier.options)
                 warnings = dict.fromkeys([*notices, *earlier.warnings])
                 return Fit(replace(earlier, warnings=tuple(warnings)))
-        if request.scheduler is not None:
-            client = resources.enter_context(connect(request.scheduler, options.threads))
-            resources.enter_context(sharing_proofs(client))
+        resources.enter_context(sharing_proofs(request.scheduler, options.threads))
         return _run(request, options, partial(plan_here, request, options, earlier), earlier)
 
 

@@ -1,7 +1,6 @@
 """``norm`` and ``dual_norm``: check the arguments, read the tensor, and call ``gaugeopt.norms``."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gaugeopt.api.request import checked_options
@@ -12,7 +11,6 @@ from gaugeopt.io.adapt import adapt
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.norms.witnesses import NormBounds, bound_norm, check_size
-from gaugeopt.runtime.scheduler import connect
 from gaugeopt.runtime.workers import sharing_proofs
 
 
@@ -35,17 +33,7 @@ def norm(
     norm of any completion. The status is optimal once upper ≤ lower · (1 + ``tol``).
     With a ``scheduler``, long proofs are shared among its Dask workers.
     """
-    options = checked_options(
-        backend=backend,
-        formulation=formulation,
-        solver_options=solver_options,
-        solver_log=solver_log,
-        time_limit=time_limit,
-        tol=tol,
-        seed=seed,
-        threads=threads,
-    )
-    return _measure(data, options, scheduler, dual=False)
+    return measure(data, checked_options(**locals()), scheduler, dual=False)
 
 
 def dual_norm(
@@ -65,20 +53,17 @@ def dual_norm(
 
     The arguments are as in ``norm``. Missing cells count as zero.
     """
-    options = checked_options(
-        backend=backend,
-        formulation=formulation,
-        solver_options=solver_options,
-        solver_log=solver_log,
-        time_limit=time_limit,
-        tol=tol,
-        seed=seed,
-        threads=threads,
-    )
-    return _measure(data, options, scheduler, dual=True)
+    return measure(data, checked_options(**locals()), scheduler, dual=True)
 
 
-def _measure(data: Any, options: Options, scheduler: Any, *, dual: bool) -> NormBounds:
+def measure(
+    data: Any,
+    options: Options,
+    scheduler: Any,
+    warn: Callable[[str], None] = warn_caller,
+    *,
+    dual: bool,
+) -> NormBounds:
     named = None if registry.is_auto(options.backend) else registry.find_backend(options.backend)
     if scheduler is not None and named is not None and not named.uses_workers:
         sharing = [other.name for other in registry.installed_backends() if other.uses_workers]
@@ -87,13 +72,6 @@ def _measure(data: Any, options: Options, scheduler: Any, *, dual: bool) -> Norm
             f"use one of: auto, {', '.join(sharing)}"
         )
     observations = adapt(data, ReadSettings(in_python=True)).observations
-    cells, messages = observations.cells, list[str]()
-    check_size(cells, dual=dual)
-    with ExitStack() as stack:
-        if scheduler is not None:
-            client = stack.enter_context(connect(scheduler, options.threads))
-            stack.enter_context(sharing_proofs(client))
-        bounds = bound_norm(cells, observations.values, options, messages.append, dual=dual)
-    for message in messages:
-        warn_caller(message)
-    return bounds
+    check_size(observations.cells, dual=dual)
+    with sharing_proofs(scheduler, options.threads):
+        return bound_norm(observations.cells, observations.values, options, warn, dual=dual)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -99,9 +99,13 @@ def checked_options(
     solver_options: Mapping[str, object] | None,
     time_limit: float | None,
     threads: int | None,
+    oracle: str | OracleFunction = "cascade",
     **others: Any,
 ) -> Options:
-    """From the keywords as users give them. A backend that cannot run is refused here."""
+    """From all of a call's arguments, as users give them. Those that are no option are left out.
+
+    A backend that cannot run is refused here. Modes get their numbers once the data is read.
+    """
     from gaugeopt.separation.exact.oracle import check_backend
 
     if not isinstance(solver_options, Mapping | None):
@@ -113,12 +117,17 @@ def checked_options(
         backend = registry.AUTO
     elif isinstance(backend, str):
         backend = registry.find_backend(backend).name  # as the backend itself spells it
+    names = {each.name for each in fields(Options)} - {"ordered", "variables"}
+    given = {name: value for name, value in others.items() if name in names}
+    given |= {name: bool(others.get(name)) for name in ("nonnegative", "validate")}
     options = Options(
         backend=backend,
+        oracle="function" if callable(oracle) else oracle,
+        constrained=others.get("constraints") is not None,
         solver_options=dict(solver_options or {}),
         time_limit=math.inf if time_limit is None else time_limit,
         threads=available_threads() if threads is None else threads,
-        **others,
+        **given,
     )
     check_backend(options.backend, options.solver_options)
     return options

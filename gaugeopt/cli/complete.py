@@ -4,7 +4,7 @@ import math
 import os
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -117,25 +117,8 @@ def complete(
 
     if interval is not None:
         check_level(interval)
-    options = checked_options(
-        radius=radius,
-        center=center,
-        loss=loss,
-        nonnegative=nonnegative,
-        bounds=flags.bounds(bounds),
-        max_gap=max_gap,
-        validate=validate,
-        backend=backend,
-        algorithm=algorithm,
-        oracle=oracle,
-        formulation=formulation,
-        solver_options=flags.solver_options(solver_option),
-        solver_log=solver_log,
-        time_limit=time_limit,
-        tol=tol,
-        seed=seed,
-        threads=threads,
-    )
+    given: dict[str, Any] = locals() | {"bounds": flags.bounds(bounds)}
+    options = checked_options(**given, solver_options=flags.solver_options(solver_option))
     progress, recorder, planned, remarks = ProgressLine(), Recorder(), None, []
     writing = {
         "output": output,

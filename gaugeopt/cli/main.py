@@ -10,8 +10,11 @@ from typing import Annotated, NoReturn
 import typer
 
 import gaugeopt
-from gaugeopt.cli import bench
 from gaugeopt.cli.backends import backends
+from gaugeopt.cli.bench_oracle import oracle
+from gaugeopt.cli.bench_paper import paper
+from gaugeopt.cli.bench_real import real
+from gaugeopt.cli.bench_scale import scale
 from gaugeopt.cli.complete import complete
 from gaugeopt.cli.norm import norm
 from gaugeopt.cli.predict import predict
@@ -29,7 +32,12 @@ app = typer.Typer(
 )
 for command in (complete, predict, norm, backends):
     app.command()(command)
-app.add_typer(bench.app, name="bench")
+bench = typer.Typer(
+    help="Benchmark the solvers, or gaugeopt against other methods.", no_args_is_help=True
+)
+for command in (oracle, paper, real, scale):
+    bench.command()(command)
+app.add_typer(bench, name="bench")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,6 +1,5 @@
 """``gaugeopt norm``: a proved interval for a tensor's gauge norm or its dual norm."""
 
-import warnings
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +9,6 @@ from gaugeopt.cli import flags
 from gaugeopt.cli.flags import FIRST, WRITING, Text, flag
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import INTERRUPTED, say, say_json
-from gaugeopt.errors import GaugeoptWarning
 from gaugeopt.io.files.atomic import atomic_path, check_destinations
 from gaugeopt.io.settings import ReadSettings
 
@@ -45,28 +43,15 @@ def norm(
     """Bound a tensor's gauge norm, or its dual norm, from both sides."""
     check_destinations([source, settings.mask], [("--witness", witness)])
 
-    from gaugeopt.api import norms
+    from gaugeopt.api.norms import measure
+    from gaugeopt.api.request import checked_options
     from gaugeopt.io.read import read_dataset
     from gaugeopt.report.summary import describe_reading
 
+    options = checked_options(**locals(), solver_options=flags.solver_options(solver_option))
     dataset = read_dataset(source, settings)
-    observations = dataset.observations
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", GaugeoptWarning)
-        bounds = (norms.dual_norm if dual else norms.norm)(
-            observations,
-            backend=backend,
-            formulation=formulation,
-            solver_options=flags.solver_options(solver_option),
-            solver_log=solver_log,
-            time_limit=time_limit,
-            tol=tol,
-            seed=seed,
-            threads=threads,
-            scheduler=scheduler,
-        )
-    messages = [*dataset.warnings]
-    messages += [str(each.message) for each in raised if each.category is GaugeoptWarning]
+    observations, messages = dataset.observations, [*dataset.warnings]
+    bounds = measure(observations, options, scheduler, messages.append, dual=dual)
     notes = []
     if len(observations.values) < bounds.separator.size:
         notes.append(

@@ -5,12 +5,9 @@ from __future__ import annotations
 import json
 import math
 import re
-import shutil
 import sys
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,7 +17,7 @@ INTERRUPTED = 130
 
 # Control codes could move the cursor or recolour the terminal, and direction marks reorder a line.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_REDRAW_SECONDS, _LOG_SECONDS = 0.1, 2.0
+_REDRAWS_A_SECOND, _LOG_SECONDS = 10, 2.0
 
 
 def printable(text: str) -> str:
@@ -34,15 +31,8 @@ def say(text: str, *, aside: bool = False) -> None:
 
 def say_json(record: dict[str, Any], *, aside: bool = False) -> None:
     """Strict JSON, in which a number that is not finite becomes null."""
-
-    def strict(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: strict(value) for key, value in item.items()}
-        if isinstance(item, list | tuple):
-            return [strict(value) for value in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    say(json.dumps(strict(record), indent=2, default=str), aside=aside)
+    strict = json.loads(json.dumps(record, default=str), parse_constant=lambda _: None)
+    say(json.dumps(strict, indent=2), aside=aside)
 
 
 class ProgressLine:
@@ -59,8 +49,6 @@ class ProgressLine:
         """Show a warning at once, unless it has been shown."""
         if message not in self._warned:
             self._warned.add(message)
-            if self._live:
-                self._draw("")
             say(f"Warning: {message}", aside=True)
 
     def update(self, point: Progress) -> None:
@@ -69,31 +57,21 @@ class ProgressLine:
             self._logged = time.monotonic()
             say(self._text(), aside=True)
 
-    @contextmanager
-    def shown(self) -> Iterator[None]:
+    def shown(self) -> AbstractContextManager[object]:
         """On a terminal the clock keeps ticking through compilation and long solves."""
         if not self._live:
-            yield
-            return
-        done = threading.Event()
+            return nullcontext()
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
 
-        def redraw() -> None:
-            while not done.wait(_REDRAW_SECONDS):
-                self._draw(self._text())
-
-        painter = threading.Thread(target=redraw, daemon=True)
-        painter.start()
-        try:
-            yield
-        finally:
-            done.set()
-            painter.join()
-            self._draw("")
-
-    def _draw(self, text: str) -> None:
-        width = shutil.get_terminal_size().columns - 1
-        sys.stderr.write(f"\r{text[:width]:<{width}}\r")
-        sys.stderr.flush()
+        return Live(
+            get_renderable=lambda: Text(self._text(), no_wrap=True, overflow="crop"),
+            console=Console(stderr=True),
+            refresh_per_second=_REDRAWS_A_SECOND,
+            transient=True,
+            redirect_stdout=False,
+        )
 
     def _text(self) -> str:
         point, clock = self._latest, f"{time.monotonic() - self._start:6.1f} s"

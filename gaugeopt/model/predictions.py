@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,10 +34,7 @@ def predict(record: FitRecord, indices: Ints) -> Floats:
     located = record.slices.locate(indices)
 
     def values_of(tensor: Tensor) -> Floats:
-        if isinstance(tensor, CPTensor):
-            return record.slices.predict(tensor, indices)
-        outside = (located == tensor.shape).any(axis=0)
-        return _with_average_slices(tensor.values, outside)[tuple(located.T)]
+        return _with_average_slices(tensor, (located == tensor.shape).any(axis=0)).predict(located)
 
     values = _clipped(record, record.result.model.evaluated(values_of), located)
     values[too_long] = math.nan
@@ -88,16 +84,12 @@ def cp_tensor(record: FitRecord) -> CPTensor:
     model, shape = record.result.model, record.slices.shape
     if not model.loss.quadratic:
         return _linked_cp_tensor(record)
-    rank = (
-        model.tensor.rank
-        if isinstance(model.tensor, CPTensor)
-        else math.prod(model.shape) // max(model.shape)
-    )
+    rank = model.tensor.rank if isinstance(model.tensor, CPTensor) else _fibres(model.shape)
     _check_entries(shape, rank)
-    tensor = record.slices.expand(
-        model.tensor if isinstance(model.tensor, CPTensor) else model.to_cp()
+    tensor = _in_full_shape(
+        record, model.tensor if isinstance(model.tensor, CPTensor) else model.to_cp()
     )
-    tensor = _held_level(record, tensor)
+    assert isinstance(tensor, CPTensor)
     if record.result.limits is None or _plainly_within(tensor, record.result.limits):
         return tensor
     if math.prod(shape) > _MOST_CLIPPED_CELLS:
@@ -108,20 +100,25 @@ def cp_tensor(record: FitRecord) -> CPTensor:
     clipped = _clipped_array(record, array)
     if np.abs(clipped - array).max() <= _ROUNDING * np.abs(array).max():
         return tensor
-    _check_entries(shape, math.prod(shape) // max(shape))
+    _check_entries(shape, _fibres(shape))
     return DenseTensor(clipped).to_cp()
 
 
 def _linked_cp_tensor(record: FitRecord) -> CPTensor:
     """The factors of the predictions themselves, since those of the scores would mislead."""
     shape = record.slices.shape
-    if sum(shape) * (math.prod(shape) // max(shape)) > MAX_FACTOR_ENTRIES:
+    if sum(shape) * _fibres(shape) > MAX_FACTOR_ENTRIES:
         raise InputError(
             f"this model passes its atoms through the {record.result.model.loss.name} link, so its "
             "predictions have no factors of low rank, and the tensor is too large to write them "
             "out: use predict() for the cells you need, or fit again with loss='squared'"
         )
     return DenseTensor(_clipped_array(record, _unclipped(record))).to_cp()
+
+
+def _fibres(shape: tuple[int, ...]) -> int:
+    """The rank of an array that is written as factors."""
+    return math.prod(shape) // max(shape)
 
 
 def _check_entries(shape: tuple[int, ...], rank: int) -> None:
@@ -140,18 +137,20 @@ def _plainly_within(tensor: CPTensor, limits: Limits) -> bool:
 
 
 def _unclipped(record: FitRecord) -> Floats:
-    return record.result.model.evaluated(partial(_in_full_shape, record))
+    return record.result.model.evaluated(lambda tensor: _in_full_shape(record, tensor).to_dense())
 
 
-def _in_full_shape(record: FitRecord, tensor: Tensor) -> Floats:
-    if isinstance(tensor, CPTensor):
-        return _held_level(record, record.slices.expand(tensor)).to_dense()
-    outside = np.less(tensor.shape, record.slices.shape)
-    array, steps = (
-        _expanded(record, _with_average_slices(tensor.values, outside)),
-        _nearest_steps(record),
+def _in_full_shape(record: FitRecord, compact: Tensor) -> Tensor:
+    """With the values that ``predict`` gives in the slices never observed."""
+    slices = [record.slices.lookup(mode) for mode in range(len(compact.shape))]
+    if record.time is not None and (steps := _nearest_steps(record)) is not None:
+        slices[record.time] = slices[record.time][steps]
+    padded = _with_average_slices(compact, np.less(compact.shape, record.slices.shape))
+    if isinstance(padded, DenseTensor):
+        return DenseTensor(padded.values[np.ix_(*slices)])
+    return CPTensor(
+        padded.weights, tuple(f[s] for f, s in zip(padded.factors, slices, strict=True))
     )
-    return array if steps is None else array.take(steps, axis=record.time)
 
 
 def _nearest_steps(record: FitRecord) -> Ints | None:
@@ -166,21 +165,18 @@ def _nearest_steps(record: FitRecord) -> Ints | None:
     return np.asarray(kept[np.searchsorted((ranks[kept][1:] + ranks[kept][:-1]) / 2, ranks)])
 
 
-def _held_level(record: FitRecord, full: CPTensor) -> CPTensor:
-    steps = _nearest_steps(record)
-    factors = (f[steps] if k == record.time else f for k, f in enumerate(full.factors))
-    return full if steps is None else CPTensor(full.weights, tuple(factors))
-
-
 def _expanded(record: FitRecord, compact: NDArray[Any]) -> NDArray[Any]:
     """A compact array in the full shape. Its last slices stand for those never observed."""
     return compact[np.ix_(*(record.slices.lookup(mode) for mode in range(compact.ndim)))]
 
 
-def _with_average_slices(array: Floats, modes: Bools) -> Floats:
-    for mode in np.flatnonzero(modes):
-        array = np.concatenate([array, array.mean(axis=mode, keepdims=True)], axis=mode)
-    return array
+def _with_average_slices(tensor: Tensor, modes: Bools) -> Tensor:
+    """Each of ``modes`` gets one more slice, which is the average of its others."""
+    if isinstance(tensor, DenseTensor):
+        widths = [(0, int(more)) for more in modes]
+        return DenseTensor(np.pad(tensor.values, widths, "mean")) if modes.any() else tensor
+    factors = (np.vstack([factor, factor.mean(axis=0)]) for factor in tensor.factors)
+    return CPTensor(tensor.weights, tuple(factors))
 
 
 def _marked(mask: Bools | None, located: Ints, shape: tuple[int, ...]) -> Bools:

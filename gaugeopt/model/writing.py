@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,9 @@ from gaugeopt.version import VERSION
 
 
 def write_record(record: FitRecord, path: PathLike) -> None:
-    header = json.dumps(_finite(_header(record)), allow_nan=False).encode()
+    loose = json.dumps(_header(record), default=lambda number: number.item())  # one of NumPy's
+    # JSON has no infinity or NaN, so they go as text, which ``float`` reads.
+    header = json.dumps(json.loads(loose, parse_constant=lambda name: str(float(name)))).encode()
     arrays: dict[str, Any] = {names.HEADER: np.frombuffer(header, np.uint8), **_arrays(record)}
     with atomic_path(path) as temporary, open(temporary, "wb") as stream:
         np.savez(stream, **arrays)
@@ -82,16 +83,6 @@ def _mode_record(mode: Mode) -> dict[str, Any]:
     }
     sequence = None if mode.sequence is None else mode.sequence.tolist()
     return {**fields, "labels": labels, "sequence": sequence}
-
-
-def _finite(item: Any) -> Any:
-    """JSON has no infinity or NaN, so they go as text, which ``float`` reads."""
-    if isinstance(item, dict):
-        return {key: _finite(value) for key, value in item.items()}
-    if isinstance(item, list | tuple):
-        return [_finite(value) for value in item]
-    item = item.item() if isinstance(item, np.generic) else item
-    return repr(item) if isinstance(item, float) and not math.isfinite(item) else item
 
 
 def _arrays(record: FitRecord) -> dict[str, Any]:

@@ -8,9 +8,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import Any
+
+from gaugeopt.runtime.scheduler import connect
 
 _POLL_SECONDS = 0.05  # between looks at the clock; the end of a round is noticed at once
 _FETCH_SECONDS = 0.5  # results are small, so a longer wait means that their worker has died
@@ -19,13 +21,14 @@ _client: ContextVar[Any] = ContextVar("gaugeopt_proof_client", default=None)
 
 
 @contextmanager
-def sharing_proofs(client: Any) -> Iterator[None]:
-    """Let the proofs made inside this block use the workers of a ``distributed.Client``."""
-    token = _client.set(client)
-    try:
-        yield
-    finally:
-        _client.reset(token)
+def sharing_proofs(scheduler: Any, workers: int | None = None) -> Iterator[None]:
+    """Let the proofs made inside this block use any ``scheduler``, as ``connect`` takes it."""
+    with nullcontext() if scheduler is None else connect(scheduler, workers) as client:
+        token = _client.set(client)
+        try:
+            yield
+        finally:
+            _client.reset(token)
 
 
 def worker_slots() -> int:

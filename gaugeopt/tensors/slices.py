@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from gaugeopt.arrays import Bools, Floats, Ints
+from gaugeopt.arrays import Ints
 from gaugeopt.tensors.cell_kernels import look_up, tally
 from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations, rebuilt
 from gaugeopt.tensors.sorting import chunks, lexicographic_order
 
@@ -81,28 +80,9 @@ class SliceMap:
                 located[:, mode] = np.where(kept[slot] == column, slot, len(kept))
         return located
 
-    def covers(self, indices: Ints) -> Bools:
-        """For each cell, whether every slice through it holds an observation."""
-        return np.asarray((self.locate(indices) < np.array(self.compact_shape)).all(axis=1))
-
-    def predict(self, compact: CPTensor, indices: Ints) -> Floats:
-        """A compact tensor at full indices. A slice never observed is the average of the rest."""
-        return _with_average_slice(compact).predict(self.locate(indices))
-
-    def expand(self, compact: CPTensor) -> CPTensor:
-        """A compact tensor in the full shape, with the values that ``predict`` gives."""
-        factors = _with_average_slice(compact).factors
-        return CPTensor(
-            compact.weights, tuple(rows[self.lookup(mode)] for mode, rows in enumerate(factors))
-        )
-
     def lookup(self, mode: int) -> Ints:
         """``locate`` for every slice of one mode of the full tensor."""
         kept = self.kept[mode]
         lookup = np.full(self.shape[mode], len(kept))
         lookup[kept] = np.arange(len(kept))
         return lookup
-
-
-def _with_average_slice(tensor: CPTensor) -> CPTensor:
-    return CPTensor(tensor.weights, tuple(np.vstack([f, f.mean(axis=0)]) for f in tensor.factors))

@@ -1,6 +1,7 @@
 """What only shows in a process of its own: imports, signals, kills and memory caps."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -35,6 +36,23 @@ def test_help_imports_nothing_heavy():
     out, err = start("complete", "--help", setup=setup).communicate()
     assert "--missing-value" in out
     assert not {"numpy", "pandas", "numba", "scipy", "pyomo"} & set(err.split())
+
+
+def test_a_terminal_gets_one_line_of_progress_and_warnings_as_they_are():
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "gaugeopt", "complete", *ENDLESS, "--denoise"]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": terminal}
+    settings = {"TERM": "xterm", "COLUMNS": "200"}
+    with subprocess.Popen(command, env=os.environ | settings, **streams) as process:
+        os.close(terminal)
+        shown = b""
+        while shown.count(b" loss ") < 3:
+            shown += os.read(screen, 4096)
+        process.kill()
+    os.close(screen)
+    warning, _, progress = shown.partition(b" loss ")
+    assert b"there is no output (-o): --denoise.\r\n" in warning
+    assert b"\n" not in progress
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -61,16 +61,6 @@ def test_a_model_is_its_centre_plus_scaled_atoms():
     np.testing.assert_allclose(model.predict(EVERY_CELL), expected.ravel())
 
 
-def test_a_slice_never_observed_is_the_average_of_the_others():
-    slices = SliceMap.of(Observations([[0, 1], [3, 0], [3, 1]], [1, 2, 3], (5, 2)))
-    compact = random_cp(2, slices.compact_shape)
-    dense, cells = slices.expand(compact).to_dense(), np.argwhere(np.ones((5, 2)))
-    np.testing.assert_allclose(dense[4], dense[[0, 3]].mean(axis=0))
-    np.testing.assert_allclose(slices.predict(compact, cells), dense.ravel())
-    np.testing.assert_allclose(slices.predict(compact, cells[-3:]), dense.ravel()[-3:])
-    assert cells[slices.covers(cells), 0].tolist() == [0, 0, 3, 3]
-
-
 def test_the_compact_tensor_does_not_depend_on_the_order_of_slices():
     random = np.random.default_rng(0)
     indices, values = random.integers(5, size=(60, 3)), random.normal(size=60)
