@@ -22,8 +22,8 @@ def fill(data: Any, *, fill_unobserved: bool = False, **keywords: Any) -> Any:
     """A copy of ``data`` in which the gaps are filled, and nothing else has changed.
 
     Args:
-        data: An array, a Series, a long or wide DataFrame, a DataArray or a Dataset. A DataFrame
-            keeps its index, its rows and its other columns. A sparse array comes back dense.
+        data: An array, a Series, a long or wide DataFrame, a DataArray or a Dataset. A DataFrame,
+            of pandas or Polars, keeps its rows and its other columns. A sparse array becomes dense.
         fill_unobserved: Also fill slices, and places in a grid, that hold no observation at all.
         keywords: Those of ``complete``.
     """

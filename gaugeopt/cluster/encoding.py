@@ -14,6 +14,7 @@ from gaugeopt.cluster.source import Piece
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import quoted
 from gaugeopt.io.labels.numbers import parse_values
+from gaugeopt.io.objects.arrow_reading import to_frame
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.observations import MAX_MAGNITUDE
@@ -48,12 +49,9 @@ class _Column:
 def encoded(
     frames: Sequence[Any], threads: int, pieces: Sequence[Piece], settings: ReadSettings
 ) -> Encoded:
-    """``frames`` are DataFrames or functions that read one. The last column holds the values."""
-    parts = parallel_map(
-        lambda pair: _parsed(pair[0]() if callable(pair[0]) else pair[0], pair[1], settings),
-        zip(frames, pieces, strict=True),
-        threads,
-    )
+    """``frames`` are DataFrames, or functions that read a table. The values come last."""
+    pairs = zip(frames, pieces, strict=True)
+    parts = parallel_map(lambda pair: _parsed(*pair, settings), pairs, threads)
     values = np.concatenate([numbers for _, numbers in parts])
     columns = [list(column) for column in zip(*(labels for labels, _ in parts), strict=True)]
     del parts
@@ -81,9 +79,9 @@ def as_rows(table: Encoded, _threads: int, shape: tuple[int, ...], *slices: Ints
     return Rows.once_each(shape, indices, table.values)
 
 
-def _parsed(
-    frame: pd.DataFrame, piece: Piece, settings: ReadSettings
-) -> tuple[list[_Column], Floats]:
+def _parsed(frame: Any, piece: Piece, settings: ReadSettings) -> tuple[list[_Column], Floats]:
+    if callable(frame):
+        frame = to_frame(frame().replace_schema_metadata())
     *names, value = frame.columns
     given = frame[value]
     if given.dtype.kind in "cmM":

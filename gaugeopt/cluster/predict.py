@@ -24,6 +24,7 @@ from gaugeopt.io.dataset import Mode, listed
 from gaugeopt.io.files.atomic import PathLike, atomic_path
 from gaugeopt.io.filling import Filling
 from gaugeopt.io.labels.lookup import locate_columns
+from gaugeopt.io.objects.arrow_reading import to_frame
 from gaugeopt.model import predictions
 from gaugeopt.model.record import FitRecord, without_data
 from gaugeopt.runtime.parallel import parallel_map
@@ -97,7 +98,11 @@ def _write(jobs: Sequence[tuple[Piece, Path]], threads: int, model: Ints, fillin
 
 
 def _write_piece(piece: Piece, file: Path, record: FitRecord, filling: Filling) -> tuple[int, int]:
-    frame, dataset = piece.frame(), record.dataset
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    table, dataset = piece.frame().replace_schema_metadata(), record.dataset
+    frame = to_frame(table)
     indices = np.zeros((len(frame), len(dataset.modes)), np.int64)
     for k, mode in enumerate(dataset.modes[: 1 if dataset.single_series else None]):
         indices[:, k] = _positions(frame[mode.name], mode, piece)
@@ -105,12 +110,15 @@ def _write_piece(piece: Piece, file: Path, record: FitRecord, filling: Filling) 
     if filling.interval is not None:
         ends = predictions.interval(record, indices, filling.interval)
         layers += [np.where(np.isfinite(ends[1]), end, np.nan) for end in ends]
+    columns = dict(zip(table.column_names, table.columns, strict=True))
     for ending, layer in zip(("", "_lower", "_upper"), layers, strict=False):
-        frame[dataset.value_name + ending] = np.where(
-            covered | filling.fill_unobserved, layer, np.nan
+        name, values = (
+            dataset.value_name + ending,
+            np.where(covered | filling.fill_unobserved, layer, np.nan),
         )
+        columns[name] = pa.array(values, from_pandas=True)
     with atomic_path(file) as temporary:
-        frame.to_parquet(temporary, index=False)
+        parquet.write_table(pa.table(columns), temporary)
     return len(frame), int((~covered).sum())
 
 

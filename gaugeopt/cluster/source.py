@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, groupby
@@ -16,20 +16,20 @@ import pandas as pd
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import find_name, find_names, listed
-from gaugeopt.io.files.extras import require
-from gaugeopt.io.formats.parquet.reading import parquet_files, to_frame
+from gaugeopt.io.formats.parquet.files import open_folder
+from gaugeopt.io.objects.arrow_reading import index_fields, to_frame
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.layout import VALUE_NAME
 from gaugeopt.tensors.observations import checked_shape
 
-_UNNAMED_INDEX = "__index_level_"
+_UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 # Row groups are read together up to this many rows, which bounds a worker's temporary memory.
 _ROWS_A_PIECE = 2_000_000
 
 
 @dataclass(frozen=True)
 class Piece:
-    """``frame`` is a Dask ``Delayed``, or a function that reads a DataFrame.
+    """``frame`` is a Dask ``Delayed``, or a function that reads an Arrow table.
 
     Its rows are those from ``first_row`` on of the file or partition ``name``.
     """
@@ -79,6 +79,7 @@ class Source:
     def _likeliest_value(self, free: list[str], settings: ReadSettings) -> str:
         named = [name for name in free if VALUE_NAME.fullmatch(name)]
         measured = [name for name in free if self.columns[name].dtype.kind == "f"]
+        free = [name for name in free if self.columns[name].dtype != "category"] or free
         if len(measured) > 1 and len(named) != 1:
             raise InputError(
                 f"several columns hold measurements: {listed(measured)}. Choose one with "
@@ -100,52 +101,23 @@ def _from_dask(frame: Any) -> Source:
 
 
 def _from_folder(folder: Path) -> Source:
-    """Names of subfolders such as ``year=2024`` are columns too."""
-    datasets, files = require("pyarrow.dataset", "reading Parquet"), parquet_files(folder)
-    if not files:
-        raise InputError(f"the folder {folder} holds no Parquet files")
-    with _reading(files[0]):
-        dataset = datasets.dataset(
-            [str(file.absolute()) for file in files], format="parquet",
-            partitioning="hive", partition_base_dir=str(folder.absolute()),
-        )  # fmt: skip
-        columns = dataset.schema.empty_table().to_pandas(ignore_metadata=True)
+    schema, parts = open_folder(folder)
+    columns = to_frame(schema.empty_table().replace_schema_metadata(), list(parts[0].keys))
+    index = [name for name in index_fields(schema) if name in schema.names]
+    names = [n for n in dict.fromkeys([*index, *columns]) if not _UNNAMED_INDEX.fullmatch(n)]
 
     def pieces(names: list[str]) -> list[Piece]:
         found = []
-        for file, fragment in zip(files, dataset.get_fragments(), strict=True):
-            keys = datasets.get_partition_keys(fragment.partition_expression)
-            with _reading(file):
-                stored, groups = fragment.physical_schema.names, fragment.row_groups
-            if absent := [name for name in names if name not in stored and name not in keys]:
-                raise InputError(f"{file} has no column {listed(absent)}, as the other files have")
-            starts = [0, *accumulate(group.num_rows for group in groups)]
+        for part in parts:
+            starts = [0, *accumulate(part.group_rows)]
             runs = [start // _ROWS_A_PIECE for start in starts]
-            for _, run in groupby(range(len(groups)), runs.__getitem__):
-                numbers = list(run)
-                read = partial(_read, file.absolute(), numbers, names, keys)
-                first = starts[numbers[0]]
-                found.append(Piece(read, str(file), first, starts[numbers[-1] + 1] - first))
+            for _, run in groupby(range(len(part.group_rows)), runs.__getitem__):
+                groups = list(run)
+                first, read = starts[groups[0]], partial(part.read, groups, names)
+                found.append(Piece(read, str(part.path), first, starts[groups[-1] + 1] - first))
         return found
 
-    named = [name for name in columns if not name.startswith(_UNNAMED_INDEX)]
-    return Source(columns[named], pieces, "folder of Parquet files", folder.name)
-
-
-def _read(file: Path, groups: list[int], names: list[str], keys: dict[str, Any]) -> pd.DataFrame:
-    parquet = require("pyarrow.parquet", "reading Parquet")
-    with _reading(file), parquet.ParquetFile(file) as opened:
-        stored = [name for name in names if name not in keys]
-        table = opened.read_row_groups(groups, stored, use_threads=False)
-        return to_frame(table.replace_schema_metadata()).assign(**keys)[names]
-
-
-@contextmanager
-def _reading(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except (require("pyarrow", "reading Parquet").ArrowException, OSError) as error:
-        raise InputError(f"cannot read {file}: {error}") from None
+    return Source(columns[names], pieces, "folder of Parquet files", folder.name)
 
 
 def split_evenly(pieces: list[Piece], hands: int) -> list[list[Piece]]:

@@ -48,6 +48,8 @@ def connect(scheduler: Any, workers: int | None = None) -> Iterator[Any]:
             if address == LOCAL:
                 address = stack.enter_context(local_cluster(workers)).scheduler_address
             client = stack.enter_context(_client(address))
+        # An adaptive cluster starts a worker only for a task, and keeps it only for a result.
+        stack.callback(client.submit(int, pure=False).release)
         wait_for_a_worker(client)
         yield client
 

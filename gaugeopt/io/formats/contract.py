@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Literal
 
 from gaugeopt.arrays import Ints
@@ -23,6 +22,8 @@ FORMAT_SETTINGS = (*TABLE_SETTINGS, "header_row", "sheet", "encoding", "delimite
 class Format:
     """Streams are unpacked, and at their start. One that is read can seek; one written cannot.
 
+    A folder is taken for one of Parquet files, and that format is given its path for a stream.
+
     Attributes:
         name: For ``--format``, and for ``Original.format``.
         suffixes: The extensions of such files.
@@ -32,7 +33,6 @@ class Format:
         libraries: Those of the ``io`` extra that writing needs.
         recognizes: Whether content is of this format, which then counts for more than a name.
         read: The data. What ``write`` needs to give it back whole goes in ``Original.contents``.
-        read_folder: The same for a folder of such files.
         read_cells: The cells that ``gaugeopt predict`` is asked for, as a table or as indices.
         write: Writes the completed data. It is rehearsed before the fit, to refuse in good time.
         check: Refuses an output that is too large, which a rehearsal would not show.
@@ -46,7 +46,6 @@ class Format:
     heeds: tuple[str, ...] = ()
     libraries: tuple[str, ...] = ()
     recognizes: Callable[[Stream], bool] = lambda stream: False
-    read_folder: Callable[[Path, ReadSettings], Dataset | None] | None = None
     read_cells: Callable[[Stream, ReadSettings, Sequence[Mode]], Table | Ints] | None = None
     write: Callable[[Stream, Completion], None] | None = None
     check: Callable[[Completion], None] = lambda completion: None

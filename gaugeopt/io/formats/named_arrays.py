@@ -15,7 +15,7 @@ from gaugeopt.io.files.source import damage_as_error, open_source
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.labels.indices import zero_based
-from gaugeopt.io.objects.arrays import from_dense, from_sparse, with_variables
+from gaugeopt.io.objects.arrays import from_array, from_sparse, with_variables
 from gaugeopt.io.original import Original
 from gaugeopt.io.settings import ReadSettings
 
@@ -50,30 +50,23 @@ def read_mask(arrays: Mapping[str, Any], settings: ReadSettings) -> Any:
 def from_variables(variables: Mapping[str, Any], settings: ReadSettings, format: str) -> Dataset:
     arrays = {name: array for name, array in variables.items() if hasattr(array, "dtype")}
     names = _choose({k: v for k, v in arrays.items() if k != settings.mask}, settings)
-    array, warnings = arrays[names[0]], []
+    array, mask = arrays[names[0]], read_mask(arrays, settings)
     if len(names) > 1:
-        mask = read_mask(arrays, settings)
         dataset = with_variables({name: arrays[name] for name in names}, settings, mask)
-    elif hasattr(array, "tocoo"):
-        entries = array.tocoo()
-        dataset = from_sparse(np.column_stack(entries.coords), entries.data, array.shape, settings)
+    elif format == "mat" and isinstance(array, np.ndarray) and array.ndim == 2 and 1 in array.shape:
+        flags = None if mask is None else np.ravel(mask)  # MATLAB has no arrays of one dimension
+        dataset = from_array(array.ravel(), settings, flags)
     else:
-        is_vector = format == "mat" and array.ndim == 2 and 1 in array.shape
-        mask = read_mask(arrays, settings)
-        if is_vector:  # MATLAB has no arrays of one dimension
-            array, mask = array.ravel(), None if mask is None else np.ravel(mask)
-        dataset = from_dense(array, settings, mask)
-        warnings = [
-            f"{other!r} was not used. If it marks observed cells, pass --mask {other}."
-            for other in arrays
-            if other not in names
-            and mask is None
-            and _may_mask(other, arrays[other], arrays[names[0]])
-        ]
+        dataset = from_array(array, settings, mask)
+    warnings = [
+        f"{other!r} was not used. If it marks observed cells, pass --mask {other}."
+        for other in arrays
+        if other not in names and mask is None and _may_mask(other, arrays[other], array)
+    ]
     return replace(
         dataset,
         value_name=names[0] if len(names) == 1 else "value",
-        warnings=tuple(warnings),
+        warnings=(*dataset.warnings, *warnings),
         original=Original(format, contents=Archive(variables, tuple(names))),
     )
 
@@ -81,7 +74,7 @@ def from_variables(variables: Mapping[str, Any], settings: ReadSettings, format:
 def _may_mask(name: str, other: Any, data: Any) -> bool:
     """By its name, or as zeros and ones beside data that shows no gaps of its own."""
     if "mask" in name.lower():
-        return True
+        return isinstance(data, np.ndarray)
     if not isinstance(other, np.ndarray) or other.shape != data.shape or _has_gaps(data):
         return False
     return other.dtype.kind in "biuf" and bool(np.isin(other, (0, 1)).all())
@@ -95,6 +88,8 @@ def from_list(
     indices: Any, values: Any, shape: Any, base: int, settings: ReadSettings, name: str
 ) -> Dataset:
     """Rows of indices that usually count from ``base``, their values, and perhaps the shape."""
+    if settings.mask is not None:
+        raise InputError("--mask is for dense arrays; in a list, leave a gap's value out")
     if indices.ndim != 2 or indices.dtype.kind not in "iuf" or values.shape != (len(indices),):
         raise InputError(f"{name!r} needs shape (n,), beside whole-number indices of shape (n, p)")
     if settings.shape is None and shape is not None:

@@ -70,6 +70,7 @@ def _are_positions(rows: Any, modes: Sequence[Mode]) -> bool:
 
 
 def _named_columns(table: Any, modes: Sequence[Mode]) -> list[Any]:
+    table = table.to_pandas() if hasattr(table, "to_pandas") else table
     columns = {str(name): table[name] for name in table}
     if hasattr(table, "columns"):
         levels = [name for name in table.index.names if name is not None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,16 +12,43 @@ import numpy as np
 from gaugeopt.arrays import Bools, Ints
 from gaugeopt.errors import InputError
 from gaugeopt.io.checks import check_count, check_finite
-from gaugeopt.io.dataset import SERIES, Dataset, Mode, listed, numbered_modes
+from gaugeopt.io.dataset import SERIES, Dataset, Mode, counted, listed, numbered_modes
+from gaugeopt.io.objects.masks import checked_mask
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.tensors.observations import Observations, checked_shape
+
+
+def from_array(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
+    """A dense array, or a sparse one of SciPy, pydata or pyttb."""
+    if not hasattr(data, "subs") and not hasattr(data, "asformat"):
+        data = data.double() if type(data).__module__.startswith("pyttb") else data
+        return from_dense(data, settings, mask)
+    if mask is not None:
+        raise InputError("a mask is for dense arrays: the gaps of a sparse one are not stored")
+    if hasattr(data, "subs"):
+        indices, values = data.subs, data.vals.ravel()
+    else:
+        entries = data.asformat("coo")
+        indices, values = np.transpose(entries.coords), entries.data
+    dataset, warnings = from_sparse(indices, values, data.shape, settings), []
+    if dataset.observations.counts.max() > 1:
+        warnings.append(
+            "Entries stored twice count as repeats. To add them up, call sum_duplicates()."
+        )
+    unstored, stored_gaps = math.prod(data.shape) - len(values), int((values != values).sum())
+    if stored_gaps and unstored > 0 and getattr(data, "fill_value", 0) == 0:
+        warnings.append(
+            f"This sparse array stores NaN in {counted(stored_gaps, 'cell')}, and nothing in "
+            f"{unstored:,}. Those count as gaps too. If they are zeros, pass a dense array."
+        )
+    return replace(dataset, warnings=tuple(warnings))
 
 
 def from_dense(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
     """An array whose gaps are NaN, masked, or False in ``mask``."""
     array = _real_array(np.ma.getdata(data) if np.ma.isMaskedArray(data) else data)
     if array.ndim == 1:
-        flags = None if mask is None else _checked_mask(mask, array.shape)[:, None]
+        flags = None if mask is None else checked_mask(mask, array.shape)[:, None]
         column = (data if np.ma.isMaskedArray(data) else array)[:, None]
         dataset = from_dense(column, settings, flags)
         return replace(dataset, modes=(dataset.modes[0], SERIES), single_series=True)
@@ -29,7 +57,7 @@ def from_dense(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
     if np.ma.isMaskedArray(data):
         observed &= ~np.ma.getmaskarray(data)
     if mask is not None:
-        observed &= _checked_mask(mask, shape)
+        observed &= checked_mask(mask, shape)
     check_count(int(np.count_nonzero(observed)))
     indices = np.argwhere(observed)
     values = array[observed].astype(np.float64)
@@ -59,17 +87,10 @@ def with_variables(arrays: Mapping[str, Any], settings: ReadSettings, mask: Any)
         raise InputError(f"{listed(list(arrays))} differ in shape, and cannot be filled together")
     slices = [_real_array(array) for array in arrays.values()]
     stacked = np.stack([np.where(is_missing(s, settings), np.nan, s) for s in slices], axis=-1)
-    flags = None if mask is None else _checked_mask(mask, stacked.shape[:-1])[..., None]
+    flags = None if mask is None else checked_mask(mask, stacked.shape[:-1])[..., None]
     dataset = from_dense(stacked, settings, flags)
     variables = Mode("variable", len(arrays), pd.Index(list(arrays)), sequential=False)
     return replace(dataset, modes=(*dataset.modes[:-1], variables), variables=stacked.ndim - 1)
-
-
-def refuse_missing_steps(dataset: Dataset, settings: ReadSettings) -> None:
-    """For data without labels, in which no step can be missing."""
-    if settings.add_missing_steps and all(mode.coordinates is None for mode in dataset.modes):
-        flag = settings.spell_switch("add_missing_steps")
-        raise InputError(f"{flag} needs dates or times among the labels, and this data has none")
 
 
 def is_missing(values: Any, settings: ReadSettings) -> Bools:
@@ -97,20 +118,11 @@ def _real_array(data: Any) -> Any:
     return array
 
 
-def _checked_mask(mask: Any, shape: tuple[int, ...]) -> Bools:
-    flags = np.asarray(mask)
-    if flags.ndim > len(shape) or any(
-        length not in (1, wanted)
-        for length, wanted in zip(flags.shape[::-1], shape[::-1], strict=False)
-    ):
-        raise InputError(f"the mask has shape {flags.shape}, which does not broadcast to {shape}")
-    if flags.dtype.kind != "b" and not np.isin(flags, (0, 1)).all():
-        raise InputError("the mask must hold True or 1 for observed cells, False or 0 for the rest")
-    return np.broadcast_to(flags.astype(bool), shape)
-
-
-def with_mode_names(dataset: Dataset, settings: ReadSettings) -> Dataset:
+def finished_array(dataset: Dataset, settings: ReadSettings) -> Dataset:
     """For data that has no columns to choose from, ``modes`` gives the modes their names."""
+    if settings.add_missing_steps and all(mode.coordinates is None for mode in dataset.modes):
+        flag = settings.spell_switch("add_missing_steps")
+        raise InputError(f"{flag} needs dates or times among the labels, and this data has none")
     if settings.modes is None:
         return dataset
     names = [str(name) for name in settings.modes]

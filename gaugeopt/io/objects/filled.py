@@ -21,6 +21,10 @@ def filled_like(data: Any, completion: Completion) -> Any:
         from gaugeopt.io.objects.frames import filled_pandas
 
         return filled_pandas(data, completion)
+    if "polars" in libraries:
+        from gaugeopt.io.objects.polars_frames import filled_polars
+
+        return filled_polars(data, completion)
     if "xarray" in libraries:
         from gaugeopt.io.objects.labelled import filled_xarray
 

@@ -6,20 +6,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gaugeopt.arrays import Floats
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset, Mode, counted, listed
+from gaugeopt.io.dataset import Dataset, Mode, counted
 from gaugeopt.io.files.extras import require
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.grids import with_grid
 from gaugeopt.io.labels.modes import mode_from_axis
 from gaugeopt.io.labels.steps import stretched
 from gaugeopt.io.objects import cf
-from gaugeopt.io.objects.arrays import from_dense, from_sparse, with_variables
+from gaugeopt.io.objects.arrays import from_array, with_variables
 from gaugeopt.io.objects.attributes import describe, restore
+from gaugeopt.io.objects.masks import aligned_mask
 from gaugeopt.io.objects.variables import Variables
 from gaugeopt.io.original import Original
 from gaugeopt.io.settings import ReadSettings
@@ -38,8 +38,7 @@ def from_xarray(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
         axis, longer = stretched(axis_modes(array), settings)
         added = counted(longer.mode.length - array.shape[axis], "missing step")
         notes.append(f"Added {added} of {longer.mode.name!r}.")
-        if mask is not None and not hasattr(mask, "dims"):
-            mask = array.copy(data=np.broadcast_to(mask, array.shape))
+        mask = aligned_mask(mask, array)
         data = data.reindex({array.dims[axis]: pd.Index(longer.mode.labels, name=array.dims[axis])})
     arrays = [_with_grid_mapping(data, name) for name in names] or [data]
     dataset = from_arrays(arrays, data.attrs, settings, mask)
@@ -56,18 +55,13 @@ def from_arrays(
 ) -> Dataset:
     """DataArrays with the same dimensions. Several make one more mode, with these attributes."""
     first = arrays[0]
-    if hasattr(mask, "dims"):
-        if extra := [name for name in mask.dims if name not in first.dims]:
-            raise InputError(f"the mask has the dimension {listed(extra)}, which the data lacks")
-        mask = mask.fillna(0).reindex_like(first, fill_value=False).broadcast_like(first)
-        mask = mask.transpose(*first.dims)
-    if hasattr(first.data, "todense"):
-        if mask is not None or len(arrays) > 1:
-            raise InputError("a sparse array takes no mask, and is completed by itself")
-        entries = first.data.asformat("coo")
-        dataset = from_sparse(entries.coords.T, entries.data, first.shape, settings)
-    elif len(arrays) == 1:
-        dataset = from_dense(cf.unpacked(first), settings, mask)
+    mask = aligned_mask(mask, first)
+    if hasattr(first.data, "todense") and len(arrays) > 1:
+        raise InputError("a sparse array is completed by itself")
+    if len(arrays) == 1:
+        dataset = from_array(
+            first.data if hasattr(first.data, "todense") else cf.unpacked(first), settings, mask
+        )
     else:
         values = {str(a.name): cf.unpacked(a.transpose(*first.dims)) for a in arrays}
         dataset = with_variables(values, settings, mask)

@@ -1,0 +1,90 @@
+"""A folder of Parquet files is the same table on one machine and on a cluster."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from distributed import LocalCluster
+
+import gaugeopt
+from gaugeopt.cluster.pool import WorkerPool
+from gaugeopt.cluster.source import Source
+from gaugeopt.cluster.table import load_table
+from gaugeopt.io.queries import read_cells
+from gaugeopt.io.read import read_dataset
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.runtime import scheduler
+from tests.io.writing import refill
+
+LABELS = {"site": ["a/b", "c d", "e"], "item": [3, 5, 8, 9], "year": [2021, 2022, 2023]}
+TABLE = pd.MultiIndex.from_product(LABELS.values(), names=LABELS).to_frame(index=False)
+TABLE = TABLE.assign(sold=np.random.default_rng(0).integers(1, 6, len(TABLE))).drop([4, 20])
+
+
+def made_of_links(folder):
+    TABLE.to_parquet(store := folder.with_name("store"), partition_cols=["year"])
+    (folder / "year=2021").mkdir(parents=True)
+    (folder / "year=2021" / "part").symlink_to(next((store / "year=2021").iterdir()))
+    (folder / "year=2021" / "up").symlink_to(folder)
+    for name in ("year=2022", "year=2023"):
+        (folder / name).symlink_to(store / name)
+
+
+def in_parts(frame):
+    return dd.from_pandas(frame, npartitions=3)
+
+
+WRITERS = {
+    "by year": lambda folder: TABLE.to_parquet(folder, partition_cols=["year"]),
+    "by two": lambda folder: TABLE.to_parquet(folder, partition_cols=["site", "year"]),
+    "Polars": lambda folder: pl.DataFrame(TABLE).write_parquet(folder, partition_by="year"),
+    "Dask": lambda folder: in_parts(TABLE).to_parquet(folder, write_metadata_file=True),
+    "Dask, by year": lambda folder: in_parts(TABLE).to_parquet(folder, partition_on=["year"]),
+    "Dask, indexed": lambda folder: in_parts(TABLE.set_index("item")).to_parquet(folder),
+    "links": made_of_links,
+}
+
+
+def outline(dataset):
+    return dataset.value_name, [(mode.name, list(mode.labels)) for mode in dataset.modes]
+
+
+@pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
+def test_one_machine_and_a_cluster_read_the_same(client, tmp_path, write):
+    write(folder := tmp_path / "table")
+    here = read_dataset(folder)
+    there = load_table(Source.of(folder), ReadSettings(), WorkerPool(client))
+    assert outline(here) == outline(there.dataset)
+    assert (here.value_name, dict(outline(here)[1])) == ("sold", LABELS)
+    assert here.observations.n == there.count == len(TABLE)
+    assert len(read_cells(folder, here.modes, "sold", ReadSettings()).listing.indices) == len(TABLE)
+    refill(folder, tmp_path / "out.parquet", fill=7)
+    written = pd.read_parquet(tmp_path / "out.parquet").reset_index()
+    assert (len(written), written.sold.sum()) == (36, TABLE.sold.sum() + 14)
+
+
+def test_a_dask_frame_of_a_partitioned_folder_has_the_same_values(tmp_path):
+    WRITERS["by year"](tmp_path)
+    assert Source.of(dd.read_parquet(tmp_path)).roles(ReadSettings()) == (list(LABELS), "sold")
+
+
+def test_a_broken_link_is_named(tmp_path):
+    made_of_links(tmp_path / "table")
+    (tmp_path / "store" / "year=2023").rename(tmp_path / "moved")
+    for read in (read_dataset, Source.of):
+        with pytest.raises(gaugeopt.GaugeoptError, match=r"cannot read .*year=2023"):
+            read(tmp_path / "table")
+
+
+def test_an_adaptive_cluster_starts_a_worker_and_keeps_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduler, "WORKER_SECONDS", 20)
+    WRITERS["by year"](tmp_path)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with LocalCluster(n_workers=0, protocol="tcp://", **local) as cluster:
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1)
+        with scheduler.connect(cluster) as client:
+            assert load_table(Source.of(tmp_path), ReadSettings(), WorkerPool(client)).count == 34
+        with scheduler.connect(cluster) as client:
+            client.submit(int, pure=False).result()
+            assert cluster.sync(adaptive.safe_target) == 1
