@@ -15,6 +15,10 @@ from gaugeopt.tensors.cells import Cells
 
 FORMULATIONS = ("shared", "paper")
 
+# Lean cells make the LPs of a search tree quicker. With more whole entries than this, trees gain
+# little, and a search by unsatisfiable cores is many times slower without the cells' own nodes.
+_MOST_LEAN_ENTRIES = 32
+
 _NO_PAIRS = np.empty((0, 2), np.int64)
 
 
@@ -79,6 +83,9 @@ def factor_bits(cells: Cells, family: AtomFamily) -> list[float]:
 
 def _lean(products: Products) -> Products:
     """Without the cells' own nodes. A cost presses against one row then, where it had two."""
+    cells, relaxed = products.cells, products.relaxed_mode
+    if cells.atom_length - (0 if relaxed is None else cells.shape[relaxed]) > _MOST_LEAN_ENTRIES:
+        return products
     *levels, last = products.levels
     first = products.first_helper - len(last)
     pairs = last[products.cell_nodes - first, 1:]
