@@ -31,6 +31,9 @@ _BRANCHING: dict[str, object] = {
     "cut_level": 0,
 }
 _CORE_BASED: dict[str, object] = {"optimize_with_core": True, "linearization_level": 0}
+# A matrix with so few cells for each slice has a tight LP, which proves what cores cannot.
+_SPARSE_CELLS_PER_SLICE = 3
+_BY_LP: dict[str, object] = {"linearization_level": 2}
 _RESERVED = ("catch_sigint_signal", "max_time_in_seconds")
 
 
@@ -69,11 +72,13 @@ def check_options(options: Mapping[str, object]) -> None:
 
 
 def _settings(problem: Problem) -> dict[str, object]:
-    mip = problem.mip
-    branching = mip.priority.any() and mip.integer.sum() <= _MAX_BRANCHING_COLUMNS
+    mip, cells, search = problem.mip, problem.cells, _CORE_BASED
+    if mip.priority.any() and mip.integer.sum() <= _MAX_BRANCHING_COLUMNS:
+        search = _BRANCHING
+    elif cells.order == 2 and len(cells) <= _SPARSE_CELLS_PER_SLICE * cells.atom_length:
+        search = _BY_LP
     # One worker, whatever the threads allow. Several race, so that runs differ; and interleaved,
     # which would settle that, 9.15 aborts the process when it is stopped as they start.
-    search = _BRANCHING if branching else _CORE_BASED
     return {"num_workers": 1, "random_seed": problem.seed, **search}
 
 
