@@ -87,7 +87,7 @@ def test_the_solver_gets_its_formulation_options_seed_and_threads(function, monk
     usual, last = problems[0], problems[-1]
     assert (usual.options, usual.seed, usual.threads) == ({}, 0, 1)
     assert (last.options, last.seed, last.threads) == (given, 7, 2)
-    assert last.mip.matrix.shape[1] > usual.mip.matrix.shape[1]
+    assert last.mip.matrix.shape[0] > usual.mip.matrix.shape[0]
 
 
 def test_a_loose_tolerance_ends_a_norm_with_a_wider_interval():

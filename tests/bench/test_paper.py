@@ -92,7 +92,7 @@ def test_ctrl_c_in_a_fit_stops_the_run_rather_than_making_a_row():
             sent.append(os.kill(os.getpid(), signal.SIGINT))
 
     with pytest.raises(KeyboardInterrupt):
-        methods.fit_or_stop(dataset, Options(radius=1.0), on_progress=press_once)
+        methods.fit_or_stop(dataset, Options(radius=1.0), progress=press_once)
 
 
 @pytest.mark.parametrize(

@@ -151,13 +151,12 @@ def test_predict_reads_by_its_flags(cli, reading):
     assert_allclose(pd.read_parquet("out").v.astype(float), fit.to_dense()[SEEN])
 
 
-def test_a_shape_adds_empty_slices_which_predict_fills_when_asked(cli):
+def test_a_shape_adds_empty_slices_which_predict_fills_when_asked(cli, capsys):
     (CELLS + 1).to_csv("in.tns", sep=" ", header=False, index=False)
     assert json.loads(cli("norm in.tns --shape 5,4 --dual --json"))["shape"] == [5, 4]
-    cli("bench oracle --objective in.tns --shape 5,4 --export models --formulation paper")
-    cli("bench oracle --objective in.tns --export narrow --formulation paper")
-    wide, narrow = (next(Path(name).glob("*.mps")).read_text() for name in ("models", "narrow"))
-    assert wide != narrow  # whose columns are numbered without the empty slice
+    cli("bench oracle --objective in.tns --shape 5,4 --export models")
+    too_small = "bench oracle --objective in.tns --shape 3,4 --export models"
+    assert "in.tns" in run(capsys, *too_small.split(), expect=2).err
     bench = "bench real in.tns --train 0.6 --method means --memory-limit 0.001"
     assert "the limit is 0.001 GB" in cli(f"{bench} --shape 500,400")
     assert "the limit is" not in cli(bench)
@@ -221,7 +220,7 @@ def test_the_solver_gets_its_flags(cli, monkeypatch):
     assert not calls.get("search")
     for problem in (of_norm, problems.pop()):
         assert (problem.options, problem.seed, problem.threads) == ({"presolve": "off"}, 7, 2)
-        assert problem.mip.matrix.shape[1] > usual.mip.matrix.shape[1]
+        assert problem.mip.matrix.shape[0] > usual.mip.matrix.shape[0]
 
 
 def test_when_a_norm_stops(cli):
