@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
 from gaugeopt.api.fit import Fit
 from gaugeopt.api.fitting import fit_request
@@ -14,7 +14,7 @@ from gaugeopt.bench.instances import paper_instance
 from gaugeopt.bench.measure import timed
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset, numbered_modes
+from gaugeopt.io.dataset import Dataset, counted, numbered_modes
 from gaugeopt.runtime.resources import available_threads
 from gaugeopt.tensors.observations import Observations
 
@@ -30,67 +30,44 @@ TITLES = {
 
 
 @dataclass(frozen=True)
+class Terms:
+    repetitions: int
+    time_limit: float
+
+    def __str__(self) -> str:
+        return f"{counted(self.repetitions, 'repetition')} and a limit of {self.time_limit:g} s"
+
+
+@dataclass(frozen=True)
 class Comparison:
     """Who runs, how often and for how long. Every method but ours counts as a baseline."""
 
     methods: tuple[str, ...]
+    ours: Terms
+    baselines: Terms
     first_seed: int
-    repetitions: int
-    baseline_repetitions: int
-    time_limit: float
-    baseline_time_limit: float
     memory_limit: float  # gigabytes
-    threads: int
+    threads: int | None
 
-    @classmethod
-    def of(
-        cls,
-        methods: Sequence[str],
-        first_seed: int,
-        repetitions: tuple[int, int | None],
-        time_limits: tuple[float, float | None],
-        memory_limit: float,
-        threads: int | None,
-        known: Iterable[str] = TITLES,
-    ) -> Self:
-        """Each pair holds ours and then the baselines', which is the same unless given."""
-        return cls(
-            chosen(methods, known, "method"),
-            first_seed,
-            *(repetitions[0], repetitions[1] or repetitions[0]),
-            *(time_limits[0], time_limits[1] or time_limits[0]),
-            memory_limit,
-            threads or available_threads(),
-        )
-
-    def keys(self, benchmark: str, instance: str, among: Iterable[str] = TITLES) -> list[Key]:
-        keys = []
-        for method in among:
-            if method in self.methods:
-                count = self.repetitions if method == OURS else self.baseline_repetitions
-                limit = self.time_limit if method == OURS else self.baseline_time_limit
-                seeds = range(self.first_seed, self.first_seed + count)
-                keys += [
-                    Key(benchmark, instance, "", method, s, limit, self.threads) for s in seeds
-                ]
+    def keys(self, benchmark: str, instance: str, among: Iterable[str]) -> list[Key]:
+        keys, threads = [], self.threads or available_threads()
+        for method in (name for name in among if name in self.methods):
+            terms = self.ours if method == OURS else self.baselines
+            for seed in range(self.first_seed, self.first_seed + terms.repetitions):
+                keys.append(Key(benchmark, instance, "", method, seed, terms.time_limit, threads))
         return keys
 
     def describe(self) -> str:
-        def terms(count: int, limit: float) -> str:
-            return f"{count} repetition{'s' * (count > 1)} and a limit of {limit:g} s"
-
-        ours = terms(self.repetitions, self.time_limit)
-        theirs = terms(self.baseline_repetitions, self.baseline_time_limit)
-        who = f"gaugeopt had {ours}, and the others {theirs}"
-        if ours == theirs:
-            who = f"Each method had {ours}"
+        who = f"gaugeopt had {self.ours}, and the others {self.baselines}"
+        if self.ours == self.baselines:
+            who = f"Each method had {self.ours}"
         return f"{who}, from seed {self.first_seed}. Times marked ≥ met the limit."
 
 
-def chosen(names: Sequence[str], known: Iterable[str], what: str) -> tuple[str, ...]:
+def chosen(names: Sequence[str] | None, known: Iterable[str], what: str) -> tuple[str, ...]:
     """The names, or all known ones if there are none. A name may be a comma-separated list."""
     choices = tuple(known)
-    wanted = tuple(dict.fromkeys(part.strip() for name in names for part in name.split(",")))
+    wanted = tuple(dict.fromkeys(part.strip() for name in names or () for part in name.split(",")))
     for name in wanted:
         if name not in choices:
             raise InputError(f"there is no {what} {name!r}; choose from {', '.join(choices)}")

@@ -1,16 +1,15 @@
 """The result rows that all benchmarks share, and the CSV file that lets a run resume."""
 
 import csv
-import io
 import os
 import platform
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TextIO, get_args
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import atomic_path
@@ -108,14 +107,22 @@ class RowFile:
     def add(self, row: Row) -> None:
         self.rows[row.key] = row
         with self.path.open("a", encoding="utf-8") as file:
-            file.write(_line(_texts(row)))
+            _write(file, [row])
             file.flush()
             os.fsync(file.fileno())
 
 
 def write_rows(path: Path, rows: Iterable[Row]) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text("".join(map(_line, [COLUMNS, *map(_texts, rows)])), encoding="utf-8")
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        file.write(",".join(COLUMNS) + "\n")
+        _write(file, rows)
+
+
+def _write(file: TextIO, rows: Iterable[Row]) -> None:
+    for row in rows:
+        cells = map((vars(row.key) | vars(row)).get, COLUMNS)
+        texts = (guard(showable(cell)) if isinstance(cell, str) else cell for cell in cells)
+        csv.writer(file, lineterminator="\n").writerow(texts)
 
 
 def read_rows(path: Path) -> list[Row]:
@@ -147,23 +154,6 @@ def _parsed(kind: type[Key | Row], cells: dict[str, str]) -> dict[str, Any]:
             convert: Any = optional[0] if optional else field.type
             values[field.name] = None if optional and not text else convert(text)
     return values
-
-
-def _texts(row: Row) -> list[str]:
-    cells = asdict(row.key) | asdict(row)
-    return [_text(cells[column]) for column in COLUMNS]
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, str):
-        return "" if value is None else str(value)
-    return guard(showable(value))
-
-
-def _line(texts: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(texts)
-    return line.getvalue()
 
 
 @cache

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gaugeopt.cli.flags import RUNNING, WRITING, Text, flag
 from gaugeopt.cli.terminal import INTERRUPTED, say
 from gaugeopt.errors import InputError
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from gaugeopt.bench.executor import Job
     from gaugeopt.bench.rows import Row
 
+WHO, WHAT = "Contestants", "Instances"  # groups of flags in --help
 DEFAULT_FOLDER = Path("gaugeopt-bench")
 FOR_BASELINES = ("baseline_repetitions", "baseline_time_limit", "memory_limit")
 
@@ -24,56 +26,36 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
-Folder = Annotated[
-    Path,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="DIR",
-        help="For rows, tables and plots. Rows already there are kept, not run again.",
-    ),
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on this Dask cluster.")
-]
-FirstSeed = Annotated[int, typer.Option(min=0, help="Repetitions count their seeds from here.")]
-Threads = Annotated[int | None, typer.Option(min=1, help="Cores for each job.", show_default="all")]
-Methods = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--method",
-        metavar="NAME",
-        show_default="all",
-        help="gaugeopt, paper, als, silrtc, tncp or tensorly. Repeatable.",
-    ),
-]
-BaselineRepetitions = Annotated[
-    int | None,
-    typer.Option(min=1, help="For every method but gaugeopt.", show_default="--repetitions"),
-]
-BaselineTimeLimit = Annotated[
-    float | None,
-    typer.Option(
-        callback=_positive, help="For every method but gaugeopt.", show_default="--time-limit"
-    ),
-]
-MemoryLimit = Annotated[
-    float,
-    typer.Option(
-        callback=_positive, help="Gigabytes. A dense baseline that needs more is skipped."
-    ),
-]
+def names(panel: str, text: str, default: str = "all") -> Any:
+    return flag(panel, f"{text} Repeatable.", metavar="NAME", show_default=default)
 
 
-def time_limit_option(what: str, default: str | bool = True) -> typer.models.OptionInfo:
-    return typer.Option(callback=_positive, help=f"Seconds for each {what}.", show_default=default)
+def count(panel: str, text: str, default: str | bool = True, **limits: int) -> Any:
+    return flag(panel, text, metavar="N", show_default=default, **{"min": 1} | limits)
 
 
-def warn_of_idle(context: typer.Context, why: str, *names: str) -> None:
+def seconds(text: str, default: str | bool = True) -> Any:
+    return flag(
+        RUNNING, f"Seconds for {text}.", metavar="S", callback=_positive, show_default=default
+    )
+
+
+_KEPT = "For rows, tables and plots. Rows already there are kept, not run again."
+_SKIPPED = "A dense baseline that needs more is skipped."
+Folder = Annotated[Path, flag(WRITING, _KEPT, "--output", "-o", metavar="DIR")]
+Scheduler = Annotated[Text, flag(RUNNING, "Run the jobs on this Dask cluster.", metavar="ADDRESS")]
+FirstSeed = Annotated[int, count(WHAT, "Repetitions count their seeds from here.", min=0)]
+Threads = Annotated[int | None, count(RUNNING, "Cores for each job.", "all")]
+BaselineRepetitions = Annotated[int | None, count(WHAT, "For all but gaugeopt.", "--repetitions")]
+BaselineTimeLimit = Annotated[float | None, seconds("all but gaugeopt", "--time-limit")]
+MemoryLimit = Annotated[float, flag(RUNNING, _SKIPPED, metavar="GB", callback=_positive)]
+
+
+def warn_of_idle(context: typer.Context, why: str, *idle: str) -> None:
     """Warn that those of these parameters which the user has set do nothing, and ``why``."""
-    for flag in context.command.params:
-        if flag.name in names and context.params[flag.name] not in (flag.default, (), []):
-            say(f"Warning: {flag.opts[0]} has no effect {why}.", aside=True)
+    for each in context.command.params:
+        if each.name in idle and context.params[each.name] not in (each.default, (), []):
+            say(f"Warning: {each.opts[0]} has no effect {why}.", aside=True)
 
 
 def make_folder(folder: Path) -> None:
@@ -97,7 +79,7 @@ def run_with_progress(jobs: Iterable["Job"], path: Path, scheduler: str | None) 
         raise typer.Exit(INTERRUPTED) from None
 
 
-def _show(row: "Row", count: int, total: int) -> None:
+def _show(row: "Row", done: int, total: int) -> None:
     from gaugeopt.bench.tables import figure
 
     key = row.key
@@ -107,4 +89,4 @@ def _show(row: "Row", count: int, total: int) -> None:
     how.append(row.reason if row.seconds is None else f"{figure(row.seconds)} s")
     measured = {"error": row.error, "value": row.value, "bound": row.bound}
     how += [f"{name} {figure(number)}" for name, number in measured.items() if number is not None]
-    say(f"[{count}/{total}] {what}: {', '.join(filter(None, how))}", aside=True)
+    say(f"[{done}/{total}] {what}: {', '.join(filter(None, how))}", aside=True)

@@ -8,7 +8,8 @@ import typer
 
 from gaugeopt.cli import bench_common as common
 from gaugeopt.cli import flags
-from gaugeopt.cli.flags import flag
+from gaugeopt.cli.bench_common import WHAT, WHO, count, names, seconds
+from gaugeopt.cli.flags import RUNNING, WRITING, Texts, flag
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import say
 from gaugeopt.io.settings import ReadSettings
@@ -23,9 +24,10 @@ _DEFAULT_SIZES = ("5^3:80", "6^3:150", "8^3:240")
 _DEFAULT_TORI = ("14x14",)
 
 # The groups of flags in --help.
-_WHO, _EXPORT = "Contestants", "Models for other solvers"
-_WHAT = "Instances: each is repeatable, and with none a default set runs"
+_EXPORT = "Models for other solvers"
+_KINDS = "Kinds of instance: each is repeatable, and with none a default set runs"
 
+_BACKEND = 'A backend and any options of its own, as in "highs presolve=off".'
 _FOR_SOLVING = (
     *("backend", "solver_option", "solver_seeds", "solver_log"),
     *("time_limit", "threads", "output", "scheduler"),
@@ -46,51 +48,37 @@ class ModelFormat(StrEnum):
 def oracle(
     context: typer.Context,
     *,
-    backend: Annotated[
-        list[str] | None,
-        flag(
-            _WHO,
-            'A backend and any options of its own, as in "highs presolve=off". Repeatable.',
-            metavar="NAME",
-            show_default="all usable ones",
-        ),
-    ] = None,
-    formulation: Annotated[
-        list[str] | None,
-        flag(_WHO, "shared or paper. Repeatable.", metavar="NAME", show_default="both"),
-    ] = None,
+    backend: Annotated[Texts, names(WHO, _BACKEND, "all usable ones")] = None,
+    formulation: Annotated[Texts, names(WHO, "shared or paper.", "both")] = None,
     solver_option: Annotated[
-        list[str] | None, flag(_WHO, "For every backend. Repeatable.", metavar="KEY=VALUE")
+        Texts, flag(WHO, "For every backend. Repeatable.", metavar="KEY=VALUE")
     ] = None,
     size: Annotated[
-        list[str] | None,
-        flag(_WHAT, "Gaussian values on random cells, as in 6x7x8:150.", metavar="SHAPE[:CELLS]"),
+        Texts,
+        flag(_KINDS, "Gaussian values on random cells, as in 6x7x8:150.", metavar="SHAPE[:CELLS]"),
     ] = None,
     torus: Annotated[
-        list[str] | None,
-        flag(_WHAT, "A spin glass as a sparse matrix, as in 12x12 or 6^3.", metavar="SIDES"),
+        Texts, flag(_KINDS, "A spin glass as a sparse matrix, as in 12x12 or 6^3.", metavar="SIDES")
     ] = None,
     objective: Annotated[
-        list[Path] | None, flag(_WHAT, "Your own tensor, as for norm --dual.", metavar="FILE")
+        list[Path] | None, flag(_KINDS, "Your own tensor, as for norm --dual.", metavar="FILE")
     ] = None,
     recording: Annotated[
-        list[Path] | None, flag(_WHAT, "A file of complete --record-oracle.", metavar="FILE")
+        list[Path] | None, flag(_KINDS, "A file of complete --record-oracle.", metavar="FILE")
     ] = None,
     calls: Annotated[
-        int, typer.Option(min=0, help="Replay this many calls, evenly spaced. 0 replays them all.")
+        int, count(WHAT, "Replay this many calls, evenly spaced. 0 is all.", min=0)
     ] = 4,
     nonnegative: Annotated[
-        bool, typer.Option("--nonnegative", help="Use 0/1 atoms. A recording brings its own.")
+        bool, flag(WHAT, "Use 0/1 atoms. A recording brings its own.", "--nonnegative")
     ] = False,
-    seeds: Annotated[int, typer.Option(min=1, help="Draws of each random instance.")] = 1,
+    seeds: Annotated[int, count(WHAT, "Draws of each random instance.")] = 1,
     first_seed: common.FirstSeed = 0,
-    solver_seeds: Annotated[
-        int, typer.Option(min=1, help="Solve each call under this many seeds, and show the spread.")
-    ] = 1,
-    time_limit: Annotated[float, common.time_limit_option("solve")] = 5.0,
-    threads: Annotated[int, typer.Option(min=1, help="Cores for each solve.")] = 1,
+    solver_seeds: Annotated[int, count(WHO, "Seeds for each solve, to show the spread.")] = 1,
+    time_limit: Annotated[float, seconds("each solve")] = 5.0,
+    threads: Annotated[int, count(RUNNING, "Cores for each solve.")] = 1,
     solver_log: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep each solver's own log of each call.")
+        Path | None, flag(WRITING, "Keep each solver's own log of each call.", metavar="DIR")
     ] = None,
     export: Annotated[
         Path | None, flag(_EXPORT, "Write the models here, and solve nothing.", metavar="DIR")
@@ -114,7 +102,7 @@ def oracle(
     from gaugeopt.bench.oracle.questions import gather
     from gaugeopt.separation.mip.formulations import FORMULATIONS
 
-    formulations = chosen(formulation or [], FORMULATIONS, "formulation")
+    formulations = chosen(formulation, FORMULATIONS, "formulation")
     options = flags.solver_options(solver_option)
     rivals = [] if export else contestants(backend or usable_backends(), formulations, options)
     by_default = not (size or torus or objective or recording)
@@ -141,8 +129,8 @@ def oracle(
     )
     if export is not None:
         common.make_folder(export)
-        count = write_models(questions, formulations, export, export_format.value, minimize)
-        say(f"Wrote {count} model{'s' * (count > 1)} and index.csv to {export}.")
+        written = write_models(questions, formulations, export, export_format.value, minimize)
+        say(f"Wrote {written} model{'s' * (written > 1)} and index.csv to {export}.")
         say(_MINIMISED if minimize else _MAXIMISED)
         return
     if solver_log is not None:

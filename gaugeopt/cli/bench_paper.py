@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from gaugeopt.cli import bench_common as common
+from gaugeopt.cli.bench_common import WHAT, WHO, count, names, seconds
+from gaugeopt.cli.flags import Texts, flag
 from gaugeopt.cli.terminal import say
 
 _REPETITIONS, _TIME_LIMIT = 10, 20.0
@@ -22,40 +24,30 @@ def _not_negative(value: float | None) -> float | None:
 def paper(
     context: typer.Context,
     experiment: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="headline, dimension, order, sample6 or sample7. Repeatable.",
-            show_default="all",
-        ),
+        Texts, names(WHAT, "headline, dimension, order, sample6 or sample7.")
     ] = None,
-    method: common.Methods = None,
+    method: Annotated[Texts, names(WHO, "gaugeopt, paper, als, silrtc, tncp or tensorly.")] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer points, once each, with a short time limit.")
+        bool, flag(WHAT, "Fewer points, once each, with a short time limit.", "--quick")
     ] = False,
-    rank: Annotated[
-        int | None,
-        typer.Option(min=1, max=_MAX_RANK, help="Atoms in each planted tensor.", show_default="10"),
-    ] = None,
+    rank: Annotated[int | None, count(WHAT, "Atoms in each tensor.", "10", max=_MAX_RANK)] = None,
     noise: Annotated[
         float | None,
-        typer.Option(
+        flag(
+            WHAT,
+            "Standard deviation of the noise on each sample. The values lie within ±1.",
+            metavar="X",
             callback=_not_negative,
-            help="Standard deviation of the noise on each sample. The values lie within ±1.",
             show_default="the experiment's own",
         ),
     ] = None,
     repetitions: Annotated[
-        int | None,
-        typer.Option(
-            min=1, help="Random instances for each point.", show_default=f"{_REPETITIONS}, quick 1"
-        ),
+        int | None, count(WHAT, "Random instances for each point.", f"{_REPETITIONS}, quick 1")
     ] = None,
     baseline_repetitions: common.BaselineRepetitions = None,
     first_seed: common.FirstSeed = 0,
     time_limit: Annotated[
-        float | None,
-        common.time_limit_option("fit", f"{_TIME_LIMIT:g}, quick {_QUICK_TIME_LIMIT:g}"),
+        float | None, seconds("each fit", f"{_TIME_LIMIT:g}, quick {_QUICK_TIME_LIMIT:g}")
     ] = None,
     baseline_time_limit: common.BaselineTimeLimit = None,
     memory_limit: common.MemoryLimit = 4.0,
@@ -64,28 +56,25 @@ def paper(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Recover the paper's random tensors, against its algorithm and its baselines."""
-    from gaugeopt.bench.methods import OURS, Comparison, chosen
+    from gaugeopt.bench.methods import OURS, TITLES, Comparison, Terms, chosen
     from gaugeopt.bench.paper.experiments import EXPERIMENTS
     from gaugeopt.bench.paper.jobs import jobs_of
     from gaugeopt.bench.paper.summary import ExperimentRows
     from gaugeopt.bench.tables import footnotes, write_page
 
-    comparison = Comparison.of(
-        method or [],
-        first_seed,
-        (repetitions or (1 if quick else _REPETITIONS), baseline_repetitions),
-        (time_limit or (_QUICK_TIME_LIMIT if quick else _TIME_LIMIT), baseline_time_limit),
-        memory_limit,
-        threads,
-    )
-    if comparison.methods == (OURS,):
+    repetitions = repetitions or (1 if quick else _REPETITIONS)
+    time_limit = time_limit or (_QUICK_TIME_LIMIT if quick else _TIME_LIMIT)
+    methods, ours = chosen(method, TITLES, "method"), Terms(repetitions, time_limit)
+    theirs = Terms(baseline_repetitions or repetitions, baseline_time_limit or time_limit)
+    comparison = Comparison(methods, ours, theirs, first_seed, memory_limit, threads)
+    if methods == (OURS,):
         common.warn_of_idle(context, "without a baseline", *common.FOR_BASELINES)
-    names = chosen(experiment or [], EXPERIMENTS, "experiment")
-    wanted = {name: EXPERIMENTS[name].planted(rank, noise) for name in names}
+    asked = chosen(experiment, EXPERIMENTS, "experiment")
+    wanted = {name: EXPERIMENTS[name].planted(rank, noise) for name in asked}
     if quick:
         wanted = {name: whole.shortened() for name, whole in wanted.items()}
     jobs = {name: jobs_of(each, comparison) for name, each in wanted.items()}
-    every_job = [job for name in names for job in jobs[name]]
+    every_job = [job for name in asked for job in jobs[name]]
     found = {r.key: r for r in common.run_with_progress(every_job, output / "paper.csv", scheduler)}
     for name, each in wanted.items():
         rows = [found[job.key] for job in jobs[name]]

@@ -7,12 +7,21 @@ import typer
 
 from gaugeopt.cli import bench_common as common
 from gaugeopt.cli import flags
+from gaugeopt.cli.bench_common import WHAT, WHO, count, names, seconds
+from gaugeopt.cli.flags import MODEL, Text, Texts, flag
 from gaugeopt.cli.reading import reading_flags
 from gaugeopt.cli.terminal import say
 from gaugeopt.errors import InputError
 from gaugeopt.io.settings import ReadSettings
 
 _TRAIN_SHARES = [0.1, 0.3]
+_TRAIN = "The share of known cells to fit. The rest is the test. Repeatable."
+_TIME = "The mode for runs and for interpolation. gaugeopt is not told."
+_VARIABLES = "The mode whose slices have their own units, for the error and the other methods."
+_METHODS = (
+    "gaugeopt, paper, als, silrtc, tncp, tensorly, logistic, means, interpolation, knn, mice or "
+    "missforest."
+)
 
 
 @reading_flags()
@@ -27,53 +36,28 @@ def real(
         ),
     ] = None,
     train: Annotated[
-        list[float] | None,
-        typer.Option(
-            metavar="SHARE",
-            help="The share of known cells to fit. The rest is the test. Repeatable.",
-            show_default="0.1 and 0.3",
-        ),
+        list[float] | None, flag(WHAT, _TRAIN, metavar="SHARE", show_default="0.1 and 0.3")
     ] = None,
     ordered: Annotated[
-        list[str] | None,
-        typer.Option(metavar="MODE", help="An ordered mode, by name or number. Repeatable."),
+        Texts, flag(MODEL, "An ordered mode, by name or number. Repeatable.", metavar="MODE")
     ] = None,
     runs: Annotated[
-        int | None,
-        typer.Option(min=2, metavar="STEPS", help="Make the gaps in runs this long, along time."),
+        int | None, count(WHAT, "Make the gaps in runs of this many steps of time.", min=2)
     ] = None,
     whole_steps: Annotated[
-        bool, typer.Option("--whole-steps", help="Make each gap in all series at once.")
+        bool, flag(WHAT, "Make each gap in all series at once.", "--whole-steps")
     ] = False,
     time: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MODE",
-            help="The mode for runs and for interpolation. gaugeopt is not told.",
-            show_default="the mode whose labels are times",
-        ),
+        Text, flag(MODEL, _TIME, metavar="MODE", show_default="the mode whose labels are times")
     ] = None,
     variables: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MODE",
-            help="The mode whose slices have their own units, for the error and the other "
-            "methods. gaugeopt is not told.",
-        ),
+        Text, flag(MODEL, f"{_VARIABLES} gaugeopt is not told.", metavar="MODE")
     ] = None,
-    method: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            show_default="all",
-            help="gaugeopt, paper, als, silrtc, tncp, tensorly, logistic, means, interpolation, "
-            "knn, mice or missforest. Repeatable.",
-        ),
-    ] = None,
-    repetitions: Annotated[int, typer.Option(min=1, help="Seeds, each with its own split.")] = 1,
+    method: Annotated[Texts, names(WHO, _METHODS)] = None,
+    repetitions: Annotated[int, count(WHAT, "Seeds, each with its own split.")] = 1,
     baseline_repetitions: common.BaselineRepetitions = None,
     first_seed: common.FirstSeed = 0,
-    time_limit: Annotated[float, common.time_limit_option("fit")] = 60.0,
+    time_limit: Annotated[float, seconds("each fit")] = 60.0,
     baseline_time_limit: common.BaselineTimeLimit = None,
     memory_limit: common.MemoryLimit = 4.0,
     threads: common.Threads = None,
@@ -82,21 +66,15 @@ def real(
     settings: ReadSettings,
 ) -> None:
     """Predict held-out cells of real tensors, beside other methods on the same cells."""
-    from gaugeopt.bench.methods import OURS, Comparison
+    from gaugeopt.bench.methods import OURS, Comparison, Terms, chosen
     from gaugeopt.bench.real import summary
     from gaugeopt.bench.real.jobs import METHODS, jobs_of
     from gaugeopt.bench.real.splits import Design, sources
     from gaugeopt.bench.tables import footnotes, write_page
 
-    comparison = Comparison.of(
-        method or [],
-        first_seed,
-        (repetitions, baseline_repetitions),
-        (time_limit, baseline_time_limit),
-        memory_limit,
-        threads,
-        METHODS,
-    )
+    methods, ours = chosen(method, METHODS, "method"), Terms(repetitions, time_limit)
+    theirs = Terms(baseline_repetitions or repetitions, baseline_time_limit or time_limit)
+    comparison = Comparison(methods, ours, theirs, first_seed, memory_limit, threads)
     for share in train or ():
         if not 0 < share < 1:
             raise InputError(f"--train lies between 0 and 1, such as 0.3, and not at {share:g}")
@@ -113,9 +91,9 @@ def real(
             "no method suits this data: logistic needs values that are all 0 or 1, and "
             "interpolation needs a mode of times, which --time names"
         )
-    if comparison.methods == (OURS,):
+    if methods == (OURS,):
         common.warn_of_idle(context, "without a baseline", *common.FOR_BASELINES)
-    if OURS not in comparison.methods:
+    if OURS not in methods:
         common.warn_of_idle(context, "without --method gaugeopt", "ordered")
     reading = (*vars(settings), "missing_value")
     if not files:

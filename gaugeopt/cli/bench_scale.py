@@ -1,49 +1,42 @@
 """``gaugeopt bench scale``: time and memory with millions of observations."""
 
+from itertools import product
 from typing import Annotated
 
 import typer
 
 from gaugeopt.cli import bench_common as common
 from gaugeopt.cli import flags
+from gaugeopt.cli.bench_common import WHAT, WHO, count, names, seconds
+from gaugeopt.cli.flags import RUNNING, Text, Texts, flag
 from gaugeopt.cli.terminal import say
 
 _USUAL_METHODS = ["gaugeopt", "als"]
+_METHODS = "To fit: gaugeopt, als, parquet or cluster. To read: csv or pandas."
+_SKEW = "Slice k is observed in proportion to 1 / k^skew."
 
 
 def scale(
     context: typer.Context,
     *,
     observations: Annotated[
-        list[float] | None,
-        typer.Option(
-            min=1000, max=1e12, metavar="N", help="Such as 1e7. Repeatable.", show_default="1e6"
-        ),
+        list[float] | None, count(WHAT, "Such as 1e7. Repeatable.", "1e6", min=1000, max=10**12)
     ] = None,
     shape: Annotated[
-        str | None,
-        typer.Option(metavar="N,N,...", help="Mode lengths.", show_default="N/100,N/1000,50"),
+        Text, flag(WHAT, "Mode lengths.", metavar="N,N,...", show_default="N/100,N/1000,50")
     ] = None,
-    skew: Annotated[
-        float, typer.Option(min=0, max=10, help="Slice k is observed in proportion to 1 / k^skew.")
-    ] = 0.0,
-    method: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            show_default=" and ".join(_USUAL_METHODS),
-            help="To fit: gaugeopt, als, parquet or cluster. To read: csv or pandas. Repeatable.",
-        ),
-    ] = None,
-    target: Annotated[float, typer.Option(min=0, help="The error at which ALS stops.")] = 0.004,
-    repetitions: Annotated[int, typer.Option(min=1, help="Seeds, each with its own tensor.")] = 1,
+    skew: Annotated[float, flag(WHAT, _SKEW, metavar="X", min=0, max=10)] = 0.0,
+    method: Annotated[Texts, names(WHO, _METHODS, " and ".join(_USUAL_METHODS))] = None,
+    target: Annotated[
+        float, flag(WHO, "The error at which ALS stops.", metavar="X", min=0)
+    ] = 0.004,
+    repetitions: Annotated[int, count(WHAT, "Seeds, each with its own tensor.")] = 1,
     first_seed: common.FirstSeed = 0,
-    time_limit: Annotated[float, common.time_limit_option("fit")] = 60.0,
+    time_limit: Annotated[float, seconds("each fit")] = 60.0,
     threads: common.Threads = None,
     output: common.Folder = common.DEFAULT_FOLDER,
     scheduler: Annotated[
-        str,
-        typer.Option(metavar="ADDRESS", help="For the method cluster. Its workers must see DIR."),
+        str, flag(RUNNING, "For the method cluster. Its workers must see DIR.", metavar="ADDRESS")
     ] = "local",
 ) -> None:
     """Fit and read millions of observations, beside ridge ALS and pandas."""
@@ -56,24 +49,20 @@ def scale(
     from gaugeopt.runtime.resources import available_threads
     from gaugeopt.tensors.observations import checked_shape
 
-    names = chosen(method or _USUAL_METHODS, METHODS, "method")
-    for flag, owner in (("target", "als"), ("scheduler", "cluster")):
-        if owner not in names:
-            common.warn_of_idle(context, f"without --method {owner}", flag)
-    if {"csv", "pandas"} & set(names):
+    methods = chosen(method or _USUAL_METHODS, METHODS, "method")
+    for idle, owner in (("target", "als"), ("scheduler", "cluster")):
+        if owner not in methods:
+            common.warn_of_idle(context, f"without --method {owner}", idle)
+    if {"csv", "pandas"} & set(methods):
         common.warn_of_idle(context, "on reading a CSV", "threads", "time_limit")
     lengths = checked_shape(given) if (given := flags.shape(shape)) else None
     threads = threads or available_threads()
     tasks = {"als": f"to {target:g}", "cluster": scheduler}
-    jobs = []
-    for count in map(int, observations or [10**6]):
-        for seed in range(first_seed, first_seed + repetitions):
-            problem = PlantedTensor(count, lengths or usual_shape(count), skew, seed)
-            for name in names:
-                key = Key(
-                    "scale", problem.name, tasks.get(name, ""), name, seed, time_limit, threads
-                )
-                jobs.append(ScaleJob(key, problem, target, output, scheduler))
+    jobs, seeds = [], range(first_seed, first_seed + repetitions)
+    for size, seed, name in product(map(int, observations or [10**6]), seeds, methods):
+        problem = PlantedTensor(size, lengths or usual_shape(size), skew, seed)
+        key = Key("scale", problem.name, tasks.get(name, ""), name, seed, time_limit, threads)
+        jobs.append(ScaleJob(key, problem, target, output, scheduler))
     rows = common.run_with_progress(jobs, output / "scale.csv", None)
     say(write_page(output / "scale.md", *summary.paragraphs(rows, target), footnotes(rows)))
     say(f"Rows and the table are in {output}.", aside=True)

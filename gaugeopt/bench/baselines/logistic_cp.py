@@ -37,7 +37,7 @@ def logistic_cp(observations: Observations, setting: Setting, budget: Budget) ->
         gradient = np.vstack([unfolding_dot_khatri_rao(slopes, pair, k) for k in range(len(shape))])
         misfit = observations.counts @ LOGISTIC.value(scores, values)
         ridge = setting.penalty * entries
-        return misfit + ridge @ entries / 2, gradient.ravel() + ridge
+        return float(misfit + ridge @ entries / 2), gradient.ravel() + ridge
 
     def stop_in_time(_: Floats) -> None:
         if budget.exhausted:

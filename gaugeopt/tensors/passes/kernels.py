@@ -70,7 +70,7 @@ def sort_by_slice(
     records: Ints,
     numbers: Floats,
 ) -> None:
-    """Write each row at the next ``free`` (groups, r) place. See ``SortedCells`` for the layout."""
+    """Write each row at the next ``free`` (groups, r) place. See ``CellsBySlice`` for a record."""
     order, last = indices.shape[1], len(groups) - 1
     places, words = free.reshape(-1), records.reshape(-1)
     for cell in range(len(groups)):
