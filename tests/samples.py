@@ -43,6 +43,14 @@ def waves(shape, seed=0):
     return CPTensor(np.ones(4), (*factors[:-1], curves)).to_dense()
 
 
+def scene(rows=64, columns=64, seed=0):
+    """Slanting and round edges on a slope, in three colours that mostly share them. 0 to 255."""
+    y, x = np.mgrid[:rows, :columns] / 64
+    shapes = [np.sin(9 * x + 6 * y), np.cos(11 * np.hypot(x - 0.4, y - 0.6)), (x - y) / 4]
+    colours = np.array([[40, 35, 25], [30, 40, 35], [-15, 5, 20]])
+    return np.rint(noisy(128 + np.tanh(4 * np.stack(shapes, -1)) @ colours, 0.01, seed))
+
+
 def run_with(**options):
     settings = Options(**options)
     return Run(settings, Budget(settings.time_limit))

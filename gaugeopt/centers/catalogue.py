@@ -1,6 +1,7 @@
 """Every estimator that a default fit may try. A new one is a module, and a line here."""
 
 from gaugeopt.centers.contract import Center
+from gaugeopt.centers.field.center import Field
 from gaugeopt.centers.logistic_atoms import LogisticAtoms
 from gaugeopt.centers.low_rank.center import LowRank, QuickLowRank
 from gaugeopt.centers.ridge.center import Ridge
@@ -11,12 +12,17 @@ from gaugeopt.centers.table.center import CENTERS as TABLE_CENTERS
 
 MEAN = Mean()
 _QUICK_LOW_RANK = QuickLowRank()
+# The short reach follows the edges of a photograph. The long one suits noisy or thin data.
+_FIELD = Field(order=2, reach=3.5)
 
 CENTERS: tuple[Center, ...] = (
     MEAN,
     SliceMeans(),
     Interpolation(0),
     Interpolation(1),
+    _FIELD,
+    Field(order=2, reach=16.0, pilot=_FIELD),
+    Field(order=3, reach=3.5),
     JointSeries(),
     LocalTrend(),
     *TABLE_CENTERS,

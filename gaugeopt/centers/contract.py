@@ -24,6 +24,8 @@ from gaugeopt.tensors.passes.summaries import Extent
 EXACT = 1e-10
 """A centre is exact if it leaves this share of the variance. That is more than pursuit allows its
 atoms, since some centres compute in single precision and others only draw near their optimum."""
+SHORTEST_IN_FIELD = 8
+"""The fewest slices that a mode of a field has."""
 # With fewer cells than this for each parameter, any values could be fitted so well.
 _CELLS_A_PARAMETER = 1.5
 
@@ -44,6 +46,8 @@ class Structure:
     tensor is small enough, and full enough, to be held as an array. With ``nonnegative``, an
     estimate that is a CP tensor must have no negative weight or factor. If ``raised``, the values
     are roots or logarithms of the user's. If ``binary``, the user's values are all 0 or 1.
+    ``field`` is empty, or lists two ordered modes along which neighbours are as alike as in an
+    image, and then any third ordered one.
     """
 
     shape: tuple[int, ...]
@@ -56,6 +60,7 @@ class Structure:
     nonnegative: bool = False
     raised: bool = False
     binary: bool = False
+    field: tuple[int, ...] = ()
 
     def positions(self, mode: int) -> Floats:
         """Where each slice of an ordered mode lies: rising from 0, with a usual step of 1."""

@@ -28,6 +28,7 @@ KINDS = {
     "table": ((80, 6), {"variables": 1}),
     "series": ((80, 6), {"ordered": (0, 1), "time": 0}),
     "panel": ((40, 5, 3), {"ordered": (0,), "time": 0, "variables": 2}),
+    "field": ((24, 16, 8), {"ordered": (0, 1, 2), "field": (0, 1, 2)}),
     "sparse": ((20, 8, 6), {"dense": False}),
     "sparse and nonnegative": ((20, 8, 6), {"dense": False, "nonnegative": True}),
     "zeros and ones": ((40, 12, 3), {"binary": True}),

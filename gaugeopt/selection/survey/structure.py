@@ -7,7 +7,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.options import Options
-from gaugeopt.centers.contract import Structure
+from gaugeopt.centers.contract import SHORTEST_IN_FIELD, Structure
 from gaugeopt.selection.survey.hints import Hints
 from gaugeopt.selection.survey.order import likeness
 from gaugeopt.selection.survey.variables import find_variables
@@ -20,6 +20,8 @@ _DENSE_SIZES = ((20_000, math.inf), (5_000_000, 150), (30_000_000, 10))
 # An unlabelled mode is time only if close cells correlate this well, or if it is long, this well.
 # The rows of a table that is sorted by group look ordered too, but less so.
 _SERIES, _LONG = (0.6, 0.15), 1000
+# Modes span a field if close cells correlate this well along each. In photographs it is over 0.6.
+_FIELD = 0.5
 # An array with more observed cells than this is fitted in passes, unless it is a table or ordered.
 _VAST, _MOST_COLUMNS = 800_000, 300
 _CORNER_CELLS, _CORNER_SLICES = 100_000, 20
@@ -95,8 +97,8 @@ def survey(
     moves = SliceMap.of(contents, structure.ordered).kept
     slices = SliceMap(slices.shape, tuple(k[m] for k, m in zip(slices.kept, moves, strict=True)))
     for mode in structure.ordered:
-        if structure.time in (mode, None) or mode in hints.temporal:
-            slices = _bridged(slices, mode, hints, structure.observed)
+        if structure.time in (mode, None) or mode in (*hints.temporal, *structure.field):
+            slices = _bridged(slices, mode, hints, structure)
     spacing = {k: _steps(hints.places(slices, k), k in hints.temporal) for k in structure.ordered}
     return slices, replace(structure, shape=slices.compact_shape, spacing=spacing)
 
@@ -115,16 +117,24 @@ def _with_order(
     ]
     strong = [k for k in series if found[k].nearby > _SERIES[cells.shape[k] >= _LONG]]
     time = max(named or strong, key=lambda k: found[k].across, default=None)
-    return replace(structure, ordered=tuple(ordered), time=time)
+    long = [k for k in series if cells.shape[k] >= SHORTEST_IN_FIELD]
+    long.sort(key=lambda k: (found[k].nearby <= _FIELD, -cells.shape[k]))
+    field = tuple(long[:3]) if len(long) > 1 and found[long[1]].nearby > _FIELD else ()
+    return replace(structure, ordered=tuple(ordered), time=time, field=field)
 
 
-def _bridged(slices: SliceMap, mode: int, hints: Hints, observed: int) -> SliceMap:
-    """With the empty slices between observed ones, unless they make the tensor too thin."""
+def _bridged(slices: SliceMap, mode: int, hints: Hints, structure: Structure) -> SliceMap:
+    """With the empty slices between observed ones, unless they make the tensor too thin.
+
+    A field goes on to its borders, except in time.
+    """
     ranks, shape = hints.ranks(slices, mode), list(slices.compact_shape)
-    shape[mode] = int(ranks[-1] - ranks[0] + 1)
-    if not is_dense(tuple(shape), observed):
+    whole = mode in structure.field and mode not in hints.temporal
+    first, end = (0, slices.shape[mode]) if whole else (int(ranks[0]), int(ranks[-1]) + 1)
+    shape[mode] = end - first
+    if not is_dense(tuple(shape), structure.observed):
         return slices
-    between = np.arange(ranks[0], ranks[-1] + 1)
+    between = np.arange(first, end)
     kept = list(slices.kept)
     kept[mode] = hints.sequences[mode][between] if mode in hints.sequences else between
     return SliceMap(slices.shape, tuple(kept))

@@ -72,9 +72,9 @@ def sample_gaps(
     boxes = np.flatnonzero((extents > 1).sum(axis=1) > 1)
     for row in boxes:
         _shrink_to_solid(seen, cells[row], starts[row], extents[row], ordered)
-    rows = np.flatnonzero(extents.prod(axis=1) > 1)
+    rows = np.flatnonzero(extents[:, list(ordered)].prod(axis=1) > 1)
     patches = (
-        _patches(wanted, cells[rows], ordered)
+        _patches(wanted, cells[rows], extents[rows], ordered)
         if len(ordered) > 1 and len(rows) and seen.ndim <= _MOST_MODES
         else []
     )
@@ -114,8 +114,13 @@ def sampled_cells(mask: Bools, most: int, random: np.random.Generator) -> Ints:
     return np.column_stack(np.unravel_index(flat, mask.shape))
 
 
-def _patches(missing: Bools, cells: Ints, ordered: Collection[int]) -> list[Bools | None]:
-    """For each cell, the missing cells joined to it along ordered modes, if not too many."""
+def _patches(
+    missing: Bools, cells: Ints, extents: Ints, ordered: Collection[int]
+) -> list[Bools | None]:
+    """For each cell, the missing cells joined to it along ordered modes, if not too many.
+
+    Along other modes they have the ``extents`` of its gap: a hole in a picture is in every colour.
+    """
     joins = np.zeros((3,) * missing.ndim, bool)
     for mode in ordered:
         joins[tuple(slice(None) if k == mode else 1 for k in range(missing.ndim))] = True
@@ -123,7 +128,11 @@ def _patches(missing: Bools, cells: Ints, ordered: Collection[int]) -> list[Bool
     boxes, found = ndimage.find_objects(labels), labels[tuple(cells.T)].tolist()
     small = {k for k in found if labels[boxes[k - 1]].size <= _LARGEST_PATCH * missing.size}
     masks = {k: labels[boxes[k - 1]] == k for k in small}
-    return [masks.get(k) for k in found]
+    depths = np.where(np.isin(range(missing.ndim), list(ordered)), 1, extents)
+    return [
+        masks[k] & np.ones(depth, bool) if k in small else None
+        for k, depth in zip(found, depths, strict=True)
+    ]
 
 
 def _run_round(cells: Ints, mode: int, before: Ints, after: Ints) -> tuple[Ints, Ints]:

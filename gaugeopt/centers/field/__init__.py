@@ -1,0 +1,1 @@
+"""A centre for images, maps and video: ordered modes that all channels share."""
