@@ -91,19 +91,17 @@ class Ball:
         def watch(loss: float, atoms: int) -> None:
             self._run.report("pursuit", loss, self.problem.constant, atoms, "search")
 
-        if self._run.rows:  # pursuit knows nothing of them
+        problem, threads = self.problem, self._run.options.threads
+        if self._run.rows or not isinstance(problem, LeastSquares):  # pursuit knows of neither
             return self.model()
-        squares, threads = self.problem.near_origin(), self._run.options.threads
-        return self._model(pursue(squares, self._random, threads, budget, patience, watch))
+        return self._model(pursue(problem, self._random, threads, budget, patience, watch))
 
-    def optimize(self, radius: float) -> Result:
-        """BCG to the optimum in the run's time, from the model to resume or else from pursuit."""
-        run, start = self._run, None
-        if run.resume is not None and run.resume.model.family == self.problem.family:
-            start = run.resume.model
-        elif run.options.pursues and radius > 0:
-            start = self.pursue(run.budget.part(_PURSUIT_SHARE))
-        return self.solve(radius, run.budget, start=start)
+    def optimize(self, radius: float, start: GaugeModel | None = None) -> Result:
+        """BCG to the optimum in the run's time, from ``start`` if it suits or else from pursuit."""
+        budget, pursues = self._run.budget, self._run.options.pursues and radius > 0
+        if start is None or start.family != self.problem.family:
+            start = self.pursue(budget.part(_PURSUIT_SHARE)) if pursues else None
+        return self.solve(radius, budget, start=start)
 
     def solve(
         self,

@@ -4,26 +4,25 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from gaugeopt.arrays import Floats, Words
+from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.ball.ball import Ball
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
 from gaugeopt.pursuit import EXACT, sample_size
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.model import GaugeModel
+from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.observations import Observations
-from gaugeopt.tensors.packing import to_lanes
-from gaugeopt.tensors.passes import kernels
 from gaugeopt.tensors.passes.rows import Draw, Rows
 from gaugeopt.tensors.passes.shards import InMemory, Shards
 from gaugeopt.tensors.passes.summaries import Extent
 from gaugeopt.tensors.slices import SliceMap
+from gaugeopt.tensors.sorting import chunks
+from gaugeopt.tensors.unpacked import Unpacked
 
 # With a radius, the attempt may take this share of the time, and gives up on atoms hard to find.
 _SHARE, _PATIENCE = 0.2, 0.01
+_ROWS_AT_ONCE = 1 << 18  # their errors stay in the cache
 
 
 def atoms_in_sample(
@@ -48,7 +47,7 @@ def atoms_in_sample(
     total = float(model.weights.sum())
     if total > radius:
         model, total = replace(model, weights=model.weights * (radius / total)), radius
-    misfit = _total_misfit(shards, model)
+    misfit = sum(shards.map(_misfit, family, model.atoms, model.weights))
     exact = misfit <= min(EXACT, run.options.tol) * extent.squares
     loss, least = (misfit + extent.scatter) / extent.count, extent.scatter / extent.count
     bound = least * (1 - EXACT)  # give way to rounding
@@ -77,16 +76,11 @@ def exact_from_sample(
     return replace(found, radius=radius)
 
 
-def _total_misfit(shards: Shards, model: GaugeModel) -> float:
-    """That of up to 64 atoms, which is several times quicker from their bits than in CP form."""
-    family = model.family
-    bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little") * 1.0
-    weights = np.append(model.weights, np.zeros(-len(model.weights) % 8)).reshape(-1, 8)
-    sums = weights @ (bits if family.nonnegative else 1 - 2 * bits).T
-    return sum(shards.map(_misfit, to_lanes(model.atoms, family), family.nonnegative, sums))
-
-
-def _misfit(rows: Rows, _threads: int, bits: Words, nonnegative: bool, sums: Floats) -> float:
-    return kernels.misfit_of_atoms(
-        rows.indices, rows.offsets, bits, nonnegative, sums, rows.values, rows.counts
-    )
+def _misfit(rows: Rows, threads: int, family: AtomFamily, atoms: Atoms, weights: Floats) -> float:
+    """The squared errors of a few atoms, several times quicker from their bits than in CP form."""
+    total = 0.0
+    for part in chunks(len(rows.values), _ROWS_AT_ONCE):
+        sums = Unpacked(Cells(rows.indices[part], rows.shape), family, threads)
+        misses = sums.combine(atoms, weights) - rows.values[part]
+        total += misses @ (rows.counts[part] * misses if len(rows.counts) else misses)
+    return float(total)

@@ -22,9 +22,8 @@ class Limits:
 
     def ends(self, slices: Ints) -> tuple[Floats, Floats]:
         """The limits of these slices. One past the end, never observed, has the widest."""
-        return np.append(self.low, self.low.min())[slices], np.append(self.high, self.high.max())[
-            slices
-        ]
+        low, high = np.append(self.low, self.low.min()), np.append(self.high, self.high.max())
+        return low[slices], high[slices]
 
     def clip(self, values: Floats, indices: Ints) -> Floats:
         """``values`` of the cells ``indices``."""

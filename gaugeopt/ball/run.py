@@ -85,7 +85,7 @@ class Run:
             self.warnings.append(message)
 
     def relaying(self, translate: Callable[[Result], Result]) -> "Run":
-        """For a part of the fit: the same log, nothing to resume, and checkpoints translated."""
+        """For a part of the fit: the same log, and checkpoints translated."""
         save = self.on_checkpoint
         relay = None if save is None else lambda result: save(translate(result))
-        return replace(self, resume=None, on_checkpoint=relay)
+        return replace(self, on_checkpoint=relay)

@@ -105,13 +105,15 @@ class NewtonSet(InMemorySet):
         return goal
 
     def _sample(self, count: int) -> Packing:
-        cells, curvatures = self.problem.cells, self.problem.curvatures(self._point)
+        """The cells of the least-squares problem that agrees with the loss near the point."""
+        problem, cells = self.problem, self.problem.cells
+        curvatures = problem.weights / 2 * problem.loss.curvature(problem.offset + self._point)
         curvatures = curvatures.clip(max(_FLATTEST * curvatures.max(), 1e-100))
         if count < len(cells):
             rows, curvatures = thinned(curvatures, count, self._random)
             cells = Cells(cells.indices.take(rows, axis=0), cells.shape)
         rounded = np.exp2(np.rint(_LEVELS * np.log2(curvatures / curvatures.min())) / _LEVELS)
-        return Packing(cells, self.problem.family, rounded * curvatures.min())
+        return Packing(cells, problem.family, rounded * curvatures.min())
 
     def _move(self, atoms: Atoms, weights: Floats, point: Floats, standing: Standing) -> None:
         self.atoms = self.columns = atoms[weights > 0]

@@ -81,22 +81,6 @@ class Problem:
         objective = self.weights * residual
         return Standing(loss, residual, objective, float(objective @ point))
 
-    def curvatures(self, point: Floats) -> Floats:
-        """The weights of the least-squares problem that agrees with this one near ``point``."""
-
-        def visit(rows: slice) -> Floats:
-            return self.weights[rows] / 2 * self.loss.curvature(self.offset + point[rows])
-
-        return np.concatenate(parallel_map(visit, chunks(len(point)), self.threads))
-
-    def near_origin(self) -> LeastSquares:
-        """That problem itself, at the origin, up to a constant."""
-        origin = np.zeros(len(self.cells))
-        weights = self.curvatures(origin)
-        return LeastSquares(
-            self.cells, self.family, self.standing(origin).objective / weights, weights
-        )
-
 
 class LeastSquares(Problem):
     """With the squared loss and no offset. Its columns are packed, for the Gram matrix."""
@@ -108,6 +92,3 @@ class LeastSquares(Problem):
     @cached_property
     def weighted_targets(self) -> Floats:
         return self.weights * self.targets
-
-    def near_origin(self) -> LeastSquares:
-        return self

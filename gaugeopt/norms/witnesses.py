@@ -51,15 +51,6 @@ class NormBounds:
     separator: Floats = field(repr=False)
 
 
-@dataclass(frozen=True, eq=False)
-class _Found:
-    lower: float
-    upper: float
-    weights: Floats
-    atoms: Atoms
-    separator: Floats
-
-
 def check_size(cells: Cells, *, dual: bool) -> None:
     """Raise InputError if the witnesses would not fit in memory."""
     entries = 0 if dual else math.prod(padded_shape(cells.shape)) * cells.atom_length
@@ -81,41 +72,35 @@ def bound_norm(
     with budget.catching_signals(), budget.excusing_compilation(), single_threaded_blas():
         search = LocalSearch(cells, family, options.threads)
         dual_norm = DualNorm(search, prover, np.random.default_rng(options.seed))
-        found = (_dual if dual else _primal)(values, dual_norm, options.tol, budget)
+        if dual:
+            best = dual_norm.narrow(values, options.tol, budget)
+            lower, upper, weights, atoms = best.value, best.bound, np.ones(1), best.atom[None]
+            separator = values / (upper or 1.0)
+        else:
+            unit = math.ldexp(1.0, math.frexp(np.abs(values).max())[1])  # a power of two is exact
+            problem = LeastSquares(cells, family, values / unit, np.ones(len(cells)))
+            bracket = Bracket(problem, dual_norm)
+            bracket.narrow(options.tol, budget)
+            weights, atoms, upper = _decomposition(bracket, cells)
+            lower, upper = bracket.lower * (1 - _ROUNDING) * unit, upper * (1 + _ROUNDING) * unit
+            weights, separator = weights * unit, bracket.separator
     status = Status.UNPROVED
-    if found.upper <= found.lower * (1 + options.tol):
+    if upper <= lower * (1 + options.tol):
         status = Status.OPTIMAL
     elif budget.exhausted:
         status = Status.INTERRUPTED if budget.interrupted else Status.TIME_LIMIT
-    factors = [factor.T for factor in split_factors(found.atoms, cells.shape)]
-    return NormBounds(
-        found.lower,
-        found.upper,
-        status,
-        prover.exact.name if prover.used else None,
-        (found.weights, factors),
-        _dense(cells, found.separator),
-    )
+    factors = [factor.T for factor in split_factors(atoms, cells.shape)]
+    backend = prover.exact.name if prover.used else None
+    return NormBounds(lower, upper, status, backend, (weights, factors), _dense(cells, separator))
 
 
-def _primal(values: Floats, dual: DualNorm, tol: float, budget: Budget) -> _Found:
-    cells = dual.search.cells
-    unit = math.ldexp(1.0, math.frexp(np.abs(values).max())[1])  # a power of two scales exactly
-    bracket = Bracket(LeastSquares(cells, AtomFamily(), values / unit, np.ones(len(cells))), dual)
-    bracket.narrow(tol, budget)
-    weights, atoms = bracket.weights, bracket.atoms
-    upper = bracket.upper
-    if np.linalg.norm(bracket.remainder) > _NEGLIGIBLE:
-        more_weights, more_atoms = walsh_expansion(_dense(cells, bracket.remainder))
-        weights, atoms = np.append(weights, more_weights), np.vstack([atoms, more_atoms])
-        upper = float(weights.sum())
-    lower, upper = bracket.lower * (1 - _ROUNDING), upper * (1 + _ROUNDING)
-    return _Found(lower * unit, upper * unit, weights * unit, atoms, bracket.separator)
-
-
-def _dual(values: Floats, dual: DualNorm, tol: float, budget: Budget) -> _Found:
-    best = dual.narrow(values, tol, budget)
-    return _Found(best.value, best.bound, np.ones(1), best.atom[None], values / (best.bound or 1.0))
+def _decomposition(bracket: Bracket, cells: Cells) -> tuple[Floats, Atoms, float]:
+    """Weights and atoms that take in the remainder too, and the upper end that they give."""
+    if np.linalg.norm(bracket.remainder) <= _NEGLIGIBLE:
+        return bracket.weights, bracket.atoms, bracket.upper
+    weights, atoms = walsh_expansion(_dense(cells, bracket.remainder))
+    weights = np.append(bracket.weights, weights)
+    return weights, np.vstack([bracket.atoms, atoms]), float(weights.sum())
 
 
 def _dense(cells: Cells, values: Floats) -> Floats:

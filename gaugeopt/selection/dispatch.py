@@ -72,11 +72,8 @@ def solve(
     if not squared:  # the values have no unit to take out
         structure = replace(structure, variables=None)
     if radius is not None:
-        return bounded(
-            Ball(compact, family, replace(run.relaying(bounded), resume=run.resume)).optimize(
-                radius
-            )
-        )
+        ball = Ball(compact, family, run.relaying(bounded))
+        return bounded(ball.optimize(radius, run.resume.model if run.resume else None))
     constant = squared and np.ptp(compact.values) == 0
     if len(compact.values) == 1 or (
         constant and options.center == "none" and options.radius is None

@@ -42,14 +42,16 @@ def look_up(bits: Words, positions: Ints, nonnegative: bool, sums: Floats, point
 
 
 @kernel
-def sort_in(bits: Words, positions: Ints, nonnegative: bool, vector: Floats, sums: Floats) -> None:
-    """The transpose of ``look_up``: add a cell's entry of ``vector`` to its bytes' sums."""
+def sum_marked(
+    bits: Words, positions: Ints, nonnegative: bool, vector: Floats, sums: Floats
+) -> None:
+    """For blocks of 64 atoms, the ``sums`` of ``vector`` (m,) over the cells of their set bits."""
     for block in range(len(bits)):
-        words, table = bits[block], sums[block].ravel()
+        words, total = bits[block], splat(0.0)
         for cell in range(np.uint64(len(vector))):
-            word, entry = _product(words, positions, cell, nonnegative), vector[cell]
-            for j in range(8):
-                table[np.uint64(256 * j) + ((word >> np.uint64(8 * j)) & np.uint64(255))] += entry
+            word = _product(words, positions, cell, nonnegative)
+            total = where(word, total + splat(vector[cell]), total)
+        store(sums, block * LANES, total)
 
 
 @kernel

@@ -11,18 +11,18 @@ from gaugeopt.tensors.lanes import LANES
 from gaugeopt.tensors.packing import to_lanes
 from gaugeopt.tensors.sorting import chunks
 
+_BYTES = 1.0 * (np.arange(256) >> np.arange(8)[:, None] & 1)  # a column has the bits of a byte
+
 
 class Unpacked:
     """Answers as a ``Packing`` does, but for the Gram matrix. An atom stands for its own column.
 
-    Eight atoms are handled by one look-up in a table of 256 sums, which is several times quicker
-    than packing their columns and going through those.
+    Each cell's word holds 64 atoms. With hundreds of atoms on many cells, that is several times
+    quicker than keeping their packed columns.
     """
 
     def __init__(self, cells: Cells, family: AtomFamily, threads: int) -> None:
         self._positions, self._family, self._threads = cells.positions, family, threads
-        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
-        self._entries = 1.0 * bits if family.nonnegative else 1 - 2.0 * bits  # (256, 8)
 
     def pack(self, atoms: Atoms) -> Atoms:
         return atoms
@@ -31,18 +31,19 @@ class Unpacked:
         """The plain inner product of each atom with ``vector`` (m,)."""
         bits, nonnegative = self._blocks(atoms), self._family.nonnegative
 
-        def sort_in(rows: slice) -> Floats:
-            sums = np.zeros((len(bits), 8, 256))
-            kernels.sort_in(bits, self._positions[rows], nonnegative, vector[rows], sums)
-            return sums
+        def sum_marked(rows: slice) -> Floats:
+            sums = np.empty(len(bits) * LANES)
+            kernels.sum_marked(bits, self._positions[rows], nonnegative, vector[rows], sums)
+            return sums[: len(atoms)]
 
-        sums = np.sum(parallel_map(sort_in, chunks(len(vector)), self._threads), axis=0)
-        return np.asarray((sums @ self._entries).ravel()[: len(atoms)])
+        sums: Floats = np.sum(parallel_map(sum_marked, chunks(len(vector)), self._threads), axis=0)
+        return sums if nonnegative else vector.sum() - 2 * sums
 
     def combine(self, atoms: Atoms, weights: Floats) -> Floats:
         """The weighted sum of the atoms, shape (m,)."""
         bits, nonnegative = self._blocks(atoms), self._family.nonnegative
-        sums = np.pad(weights, (0, -len(weights) % LANES)).reshape(-1, 8, 8) @ self._entries.T
+        entries = _BYTES if nonnegative else 1 - 2 * _BYTES
+        sums = np.pad(weights, (0, -len(weights) % LANES)).reshape(-1, 8, 8) @ entries
         point = np.zeros(len(self._positions))
 
         def look_up(rows: slice) -> None:

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 import gaugeopt
-from gaugeopt.ball.from_sample import _total_misfit, is_plentiful
+from gaugeopt.ball.from_sample import _misfit, is_plentiful
 from gaugeopt.bench.instances import paper_instance
 from gaugeopt.pursuit import sample_size
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.passes.rows import Draw, Rows
-from gaugeopt.tensors.passes.shards import InMemory
 from gaugeopt.tensors.slices import SliceMap
 
 SHAPE = (20, 25, 30)
@@ -18,7 +17,8 @@ SHAPE = (20, 25, 30)
 
 @pytest.mark.parametrize("nonnegative", [False, True])
 @pytest.mark.parametrize("atoms", [0, 8, 11, 64])
-def test_the_single_pass_gives_the_loss(atoms, nonnegative):
+def test_the_single_pass_gives_the_loss(atoms, nonnegative, monkeypatch):
+    monkeypatch.setattr("gaugeopt.ball.from_sample._ROWS_AT_ONCE", 100)
     random = np.random.default_rng(atoms)
     indices = 2 * random.integers(6, size=(300, 4))  # repeats, and slices never observed
     observations = gaugeopt.Observations(indices, random.normal(size=300), (12,) * 4)
@@ -27,7 +27,7 @@ def test_the_single_pass_gives_the_loss(atoms, nonnegative):
     rows = random.choice(entries, (atoms, sum(slices.compact_shape)))
     model = GaugeModel(slices.compact_shape, AtomFamily(nonnegative), rows, random.random(atoms))
     expected = observations.loss(model.predict(slices.locate(observations.indices)))
-    misfit = _total_misfit(InMemory(Rows.of(observations, slices), 1), model)
+    misfit = _misfit(Rows.of(observations, slices), 1, model.family, model.atoms, model.weights)
     assert misfit / observations.n + observations.least_loss == pytest.approx(expected)
 
 

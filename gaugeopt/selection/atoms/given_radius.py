@@ -46,12 +46,7 @@ def fit_in_ball(
         result = placement.placed_result(result)
         return replace(result, center=like.center, validation=like.validation, limits=like.limits)
 
-    ball = placement.ball(context.run.relaying(described), trial=False)
-    result = (
-        ball.optimize(radius)
-        if start is None
-        else ball.solve(radius, context.run.budget, start=start)
-    )
+    result = placement.ball(context.run.relaying(described), trial=False).optimize(radius, start)
     # A proof stands though validation was cut short, but an unfinished centre should be told.
     optimal = result.status is Status.OPTIMAL and like.center != "smooth"
     return described(result if optimal else replace(result, status=context.status(result.status)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints, Words
+from gaugeopt.arrays import Floats, Ints
 from gaugeopt.runtime.parallel import kernel
 from gaugeopt.tensors.lanes import prefetch
 
@@ -23,33 +23,6 @@ def draw_lots(indices: Ints, salt: np.uint64, edges: Floats, lots: Ints) -> None
         for edge in edges:
             lot += draw >= edge
         lots[cell] = lot if lot <= len(edges) else 0
-
-
-@kernel
-def misfit_of_atoms(
-    indices: Ints,
-    offsets: Ints,
-    bits: Words,
-    nonnegative: bool,
-    sums: Floats,
-    values: Floats,
-    counts: Ints,
-) -> float:
-    """Σ counts · (values - model)² for the up to 64 atoms in ``bits``, which has a word a slice.
-
-    ``sums[j, byte]`` is what atoms 8j to 8j + 7 add to a cell in which their bits are ``byte``.
-    """
-    misfit = 0.0
-    for cell in range(len(values)):
-        word, residual = bits[np.uint64(indices[cell, 0])], values[cell]
-        for mode in range(1, indices.shape[1]):
-            other = bits[np.uint64(offsets[mode] + indices[cell, mode])]
-            word = word & other if nonnegative else word ^ other
-        for byte in range(len(sums)):
-            residual -= sums[byte, word & np.uint64(255)]
-            word >>= np.uint64(8)
-        misfit += (counts[cell] if len(counts) else 1) * residual * residual
-    return misfit
 
 
 @kernel

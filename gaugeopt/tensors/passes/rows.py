@@ -9,7 +9,6 @@ import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.runtime.parallel import parallel_map
-from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.observations import Observations, merged
 from gaugeopt.tensors.passes import kernels
 from gaugeopt.tensors.passes.shards import Shards
@@ -48,10 +47,6 @@ class Rows:
         if observations.n == len(values):
             return cls.once_each(shape, indices, values)
         return cls(shape, indices, values, observations.counts, observations.scatter)
-
-    @property
-    def offsets(self) -> Ints:
-        return Cells(self.indices, self.shape).offsets
 
     def take(self, rows: Ints) -> Rows:
         indices, values = self.indices.take(rows, axis=0), self.values[rows]
