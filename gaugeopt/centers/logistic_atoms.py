@@ -10,9 +10,10 @@ from gaugeopt.ball.options import Options
 from gaugeopt.ball.path import ITERATIONS, Walk
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
+from gaugeopt.limits import MAX_FACTOR_ENTRIES
 from gaugeopt.losses.logistic import LOGISTIC
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.dense import Tensor
+from gaugeopt.tensors.dense import Tensor, fibre_count
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 
@@ -28,12 +29,11 @@ class LogisticAtoms(Center):
     name, loss = "logistic atoms", LOGISTIC
 
     def cost(self, structure: Structure) -> float:
-        suits = structure.binary and not structure.nonnegative
-        return (
-            _work(structure.observed)
-            if suits and sum(structure.shape) <= _LONGEST_ATOM
-            else math.inf
-        )
+        length = sum(structure.shape)
+        # Whoever asks for nothing can count on factors, and those of probabilities are an array's.
+        has_factors = structure.dense or length * fibre_count(structure.shape) <= MAX_FACTOR_ENTRIES
+        suits = structure.binary and not structure.nonnegative and length <= _LONGEST_ATOM
+        return _work(structure.observed) if suits and has_factors else math.inf
 
     def fit(
         self,

@@ -14,7 +14,7 @@ from gaugeopt.errors import GaugeoptWarning, InputError
 from gaugeopt.limits import MAX_FACTOR_ENTRIES
 from gaugeopt.model.record import FitRecord
 from gaugeopt.tensors.cp import CPTensor
-from gaugeopt.tensors.dense import DenseTensor, Tensor
+from gaugeopt.tensors.dense import DenseTensor, Tensor, fibre_count
 
 # The clipping is written into the factors of a tensor with up to this many cells.
 _MOST_CLIPPED_CELLS = 30_000_000
@@ -82,13 +82,9 @@ def unseen_places(record: FitRecord) -> Bools:
 def cp_tensor(record: FitRecord) -> CPTensor:
     """The model as factors, clipped like its predictions wherever an array can show that."""
     model, shape = record.result.model, record.slices.shape
-    if not model.loss.quadratic:
-        return _linked_cp_tensor(record)
-    rank = model.tensor.rank if isinstance(model.tensor, CPTensor) else _fibres(model.shape)
-    _check_entries(shape, rank)
-    tensor = _in_full_shape(
-        record, model.tensor if isinstance(model.tensor, CPTensor) else model.to_cp()
-    )
+    own = model.tensor if model.loss.quadratic else None  # a link would make an array
+    _check_entries(record, own.rank if isinstance(own, CPTensor) else fibre_count(model.shape))
+    tensor = _in_full_shape(record, own if isinstance(own, CPTensor) else model.to_cp())
     assert isinstance(tensor, CPTensor)
     if record.result.limits is None or _plainly_within(tensor, record.result.limits):
         return tensor
@@ -100,31 +96,18 @@ def cp_tensor(record: FitRecord) -> CPTensor:
     clipped = _clipped_array(record, array)
     if np.abs(clipped - array).max() <= _ROUNDING * np.abs(array).max():
         return tensor
-    _check_entries(shape, _fibres(shape))
+    _check_entries(record, fibre_count(shape))
     return DenseTensor(clipped).to_cp()
 
 
-def _linked_cp_tensor(record: FitRecord) -> CPTensor:
-    """The factors of the predictions themselves, since those of the scores would mislead."""
-    shape = record.slices.shape
-    if sum(shape) * _fibres(shape) > MAX_FACTOR_ENTRIES:
+def _check_entries(record: FitRecord, rank: int) -> None:
+    loss, entries = record.result.model.loss, sum(record.slices.shape) * rank
+    cause = (
+        "" if loss.quadratic else f"predictions through the {loss.name} link have no low rank, so "
+    )
+    if entries > MAX_FACTOR_ENTRIES:
         raise InputError(
-            f"this model passes its atoms through the {record.result.model.loss.name} link, so its "
-            "predictions have no factors of low rank, and the tensor is too large to write them "
-            "out: use predict() for the cells you need, or fit again with loss='squared'"
-        )
-    return DenseTensor(_clipped_array(record, _unclipped(record))).to_cp()
-
-
-def _fibres(shape: tuple[int, ...]) -> int:
-    """The rank of an array that is written as factors."""
-    return math.prod(shape) // max(shape)
-
-
-def _check_entries(shape: tuple[int, ...], rank: int) -> None:
-    if sum(shape) * rank > MAX_FACTOR_ENTRIES:
-        raise InputError(
-            f"the factors would hold {sum(shape) * rank:,} numbers, and the limit is "
+            f"{cause}the factors would hold {entries:,} numbers, and the limit is "
             f"{MAX_FACTOR_ENTRIES:,}: use predict() for the cells you need"
         )
 

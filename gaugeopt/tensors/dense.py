@@ -47,6 +47,11 @@ class DenseTensor:
 Tensor = CPTensor | DenseTensor
 
 
+def fibre_count(shape: tuple[int, ...]) -> int:
+    """The rank of an array that is written as factors."""
+    return math.prod(shape) // max(shape)
+
+
 def with_gaps(observations: Observations) -> Floats:
     """The observations as an array, with NaN in every other cell."""
     array = np.full(observations.shape, np.nan)

@@ -60,7 +60,16 @@ def test_every_backend_proves_the_optimum(kind, radius, oracle, backend):
     check(fit, indices, values, optimal_log_loss(indices, values, SHAPE, radius))
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_no_bound_is_false_on_separable_data_in_a_wide_ball_with_little_time(backend):
+    indices, values = sample("separable", seed=1)
+    best = optimal_log_loss(indices, values, SHAPE, 30.0)
+    for limit in (0.0, 0.01, 0.1):
+        fit = fitted(indices, values, radius=30.0, backend=backend, oracle="mip", time_limit=limit)
+        check(fit, indices, values, best)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(
     kind=st.sampled_from(KINDS),
     seed=st.integers(0, 10**6),

@@ -1,10 +1,15 @@
 """The fit with no radius on 0/1 data."""
 
+import json
+
 import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score
 
 import gaugeopt
+from gaugeopt.ball.ball import Ball
+from gaugeopt.centers.contract import Structure
+from gaugeopt.centers.logistic_atoms import LogisticAtoms
 from gaugeopt.tensors import model
 from tests.samples import with_gaps
 
@@ -59,10 +64,8 @@ def test_the_named_loss_gives_atoms_alone_at_a_radius_that_held_out_cells_choose
     assert fit.loss == pytest.approx(-np.log(chances).mean())
     assert (fit.status, fit.center) == ("early_stopped", "mean")
     assert missed(fit) < 0.15
-    noise = gaugeopt.complete(
-        1.0 * (np.random.default_rng(0).random((40, 40)) < 0.3), loss="logistic"
-    )
-    assert noise.radius < 1.1 < 10 < fit.radius
+    assert 0 < fit.lower_bound < fit.loss
+    assert fit.radius > 10
 
 
 @pytest.mark.parametrize(
@@ -85,6 +88,40 @@ def test_a_sparse_tensor_gets_atoms_beside_a_centre_in_factors(monkeypatch):
     fit = gaugeopt.complete(DATA)
     assert fit.n_atoms > 0
     assert missed(fit) < 0.15
+
+
+@pytest.mark.parametrize(("length", "tried"), [(300, True), (600, False)])
+def test_atoms_are_not_tried_where_they_would_cost_a_sparse_tensor_its_factors(length, tried):
+    structure = Structure((length,) * 3, 3000, dense=False, binary=True)
+    assert np.isfinite(LogisticAtoms().cost(structure)) == tried
+
+
+def test_factors_follow_the_observed_slices_of_a_vast_shape():
+    cells = 1000 * np.argwhere(~GAPS[:20, :20])
+    data = gaugeopt.Observations(cells, TRUTH[tuple(cells.T // 1000)], (20_000, 20_000))
+    fit = gaugeopt.complete(data, loss="logistic", radius=2, tol=0.1)
+    weights, (rows, columns) = fit.to_cp()
+    values = (rows[cells[:, 0]] * columns[cells[:, 1]]) @ weights
+    np.testing.assert_allclose(values, fit.predict(cells))
+
+
+def test_numpy_alone_reads_the_blend_as_the_manual_describes_it(fit, tmp_path):
+    fit.save(tmp_path / "m.npz")
+    with np.load(tmp_path / "m.npz") as archive:
+        saved = dict(archive)
+    link = json.loads(saved["gaugeopt_model"].tobytes())["link"]
+    rows, columns = np.split(np.unpackbits(saved["atoms"], axis=1, count=160) * 2.0 - 1, 2, axis=1)
+    scores = link["offset"] + saved["weights"] * rows.T @ columns
+    values = saved["center_cells"] + link["share"] / (1 + np.exp(-scores))
+    np.testing.assert_allclose(values, fit.to_dense()[np.ix_(*np.split(saved["slices"], 2))])
+
+
+def test_the_atoms_give_up_early_on_noise(monkeypatch):
+    radii, solve = set(), Ball.solve
+    monkeypatch.setattr(Ball, "solve", lambda b, r, *a, **k: radii.add(r) or solve(b, r, *a, **k))
+    noise = 1.0 * (np.random.default_rng(0).random((40, 40)) < 0.3)
+    assert gaugeopt.complete(noise, loss="logistic").n_atoms == 0
+    assert 0 < len(radii) <= 3
 
 
 def test_a_sign_pattern_is_still_recovered_exactly():
