@@ -78,7 +78,7 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
     ends = observations.values.min(), observations.values.max()
     level = None if options.is_papers_problem else structure.time
     return Plan(
-        dataset=replace(dataset, original=None),
+        dataset=replace(dataset, original=None, covariates=None),
         slices=slices,
         solve=partial(dispatch.solve, observations, slices, structure, unwanted=unwanted),
         notices=notices,
@@ -129,7 +129,8 @@ def _unused_in_memory(request: FitRequest) -> list[str]:
 def _hints(dataset: Dataset) -> Hints:
     modes = dict(enumerate(dataset.modes))
     clocks = tuple(k for k, mode in modes.items() if mode.temporal)
-    lone = dataset.single_series and dataset.modes[0].sequential
+    are_samples = dataset.covariates is not None and dataset.covariates.informed.any()
+    lone = dataset.single_series and dataset.modes[0].sequential and not are_samples
     return Hints(
         sequential=tuple(k for k, mode in modes.items() if mode.sequential),
         temporal=(0,) if lone else clocks,
@@ -138,6 +139,8 @@ def _hints(dataset: Dataset) -> Hints:
         time_of_grid=dataset.time_of_grid,
         sequences={k: mode.sequence for k, mode in modes.items() if mode.sequence is not None},
         coordinates={k: m.coordinates for k, m in modes.items() if m.coordinates is not None},
+        measures=len(modes) - 1 if dataset.has_columns else None,
+        covariates=dataset.covariates,
     )
 
 

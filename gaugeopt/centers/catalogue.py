@@ -9,6 +9,7 @@ from gaugeopt.centers.series.spectral import JointSeries
 from gaugeopt.centers.series.trend import LocalTrend
 from gaugeopt.centers.simple import Interpolation, Mean, SliceMeans
 from gaugeopt.centers.table.center import CENTERS as TABLE_CENTERS
+from gaugeopt.centers.table.samples import CENTERS as SAMPLE_CENTERS
 
 MEAN = Mean()
 _QUICK_LOW_RANK = QuickLowRank()
@@ -26,6 +27,7 @@ CENTERS: tuple[Center, ...] = (
     JointSeries(),
     LocalTrend(),
     *TABLE_CENTERS,
+    *SAMPLE_CENTERS,
     Ridge(),
     _QUICK_LOW_RANK,
     LowRank(pilot=_QUICK_LOW_RANK),

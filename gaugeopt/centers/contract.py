@@ -13,6 +13,7 @@ from gaugeopt.arrays import Floats, Ints
 from gaugeopt.losses.contract import Loss
 from gaugeopt.losses.squared import SQUARED
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.tensors.covariates import Covariates
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.model import GaugeModel
@@ -48,6 +49,7 @@ class Structure:
     are roots or logarithms of the user's. If ``binary``, the user's values are all 0 or 1.
     ``field`` is empty, or lists two ordered modes along which neighbours are as alike as in an
     image, and then any third ordered one.
+    ``covariates`` are the other columns of the table that the tensor was read from.
     """
 
     shape: tuple[int, ...]
@@ -61,6 +63,7 @@ class Structure:
     raised: bool = False
     binary: bool = False
     field: tuple[int, ...] = ()
+    covariates: Covariates | None = None
 
     def positions(self, mode: int) -> Floats:
         """Where each slice of an ordered mode lies: rising from 0, with a usual step of 1."""

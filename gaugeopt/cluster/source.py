@@ -19,7 +19,7 @@ from gaugeopt.io.dataset import find_name, find_names, listed
 from gaugeopt.io.formats.parquet.files import open_folder
 from gaugeopt.io.objects.arrow_reading import index_fields, to_frame
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.layout import VALUE_NAME
+from gaugeopt.io.tables.roles.names import VALUE_NAME
 from gaugeopt.tensors.observations import checked_shape
 
 _UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")

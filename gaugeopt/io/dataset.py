@@ -10,6 +10,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.errors import InputError
+from gaugeopt.tensors.covariates import Covariates
 from gaugeopt.tensors.observations import Observations
 
 if TYPE_CHECKING:
@@ -53,7 +54,8 @@ class Dataset:
     ``variables`` is a mode that the reader made of several measures. ``time_of_grid`` is the time
     mode of gridded data, where a place that is never observed is not to be filled. A
     ``single_series`` has a second mode of length 1 that the user never sees. ``attributes``
-    holds, as JSON, the attributes and further coordinates of a labelled array.
+    holds, as JSON, the attributes and further coordinates of a labelled array. ``covariates`` are
+    the other columns of a table that marks its gaps.
     """
 
     observations: Observations
@@ -68,6 +70,13 @@ class Dataset:
     time_of_grid: int | None = None
     single_series: bool = False
     attributes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    covariates: Covariates | None = field(default=None, repr=False)
+
+    @property
+    def has_columns(self) -> bool:
+        """Whether the last mode is made of a table's measures, or of a file's variables."""
+        last = self.modes[-1]
+        return last.name in ("column", "variable") and not (last.labels is None or last.sequential)
 
 
 SERIES = Mode("series", 1, sequential=False)  # the second mode of a single series

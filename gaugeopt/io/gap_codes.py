@@ -48,7 +48,7 @@ def gap_code_warnings(
             if length <= _MOST_SLICES or mode == dataset.variables:
                 slices = observations.indices[rows, mode]
                 groups.append(np.isin(slices, slices[found]))
-        if _has_columns(dataset):  # 999.9 may be a pressure, and beside it a missing temperature
+        if dataset.has_columns:  # 999.9 may be a pressure, and beside it a missing temperature
             columns = observations.indices[rows, -1]
             groups += [columns == k for k in np.unique(columns[found])[:_MOST_SLICES]]
         if any(_stands_apart(code, found & group, values[group & ~is_code]) for group in groups):
@@ -61,12 +61,6 @@ def gap_code_warnings(
                 f"fitted as data. If it marks a gap, pass {advice}."
             )
     return warnings
-
-
-def _has_columns(dataset: Dataset) -> bool:
-    """Whether the last mode is made of a table's measures, or of a file's variables."""
-    last = dataset.modes[-1]
-    return last.name in ("column", "variable") and last.labels is not None and not last.sequential
 
 
 def _stands_apart(code: float, found: Bools, others: Floats) -> bool:

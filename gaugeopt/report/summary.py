@@ -11,6 +11,7 @@ import numpy as np
 
 from gaugeopt.io.dataset import Dataset, Mode, counted, figure, listed, quoted
 from gaugeopt.model.record import FitRecord, observed_counts
+from gaugeopt.report.readings import winning_reading
 from gaugeopt.report.verdict import variable_figures, variable_rows, verdict
 from gaugeopt.tensors.slices import SliceMap
 
@@ -38,7 +39,7 @@ class Summary:
 
 
 def summarize(record: FitRecord) -> Summary:
-    reading = describe_reading(record.dataset, observed_counts(record))
+    reading = (*describe_reading(record.dataset, observed_counts(record)), *winning_reading(record))
     return Summary(reading, verdict(record), _figures(record), record.warnings)
 
 

@@ -79,7 +79,7 @@ def variable_figures(record: FitRecord) -> list[tuple[str, str]]:
     figures, rows, held = [], variable_rows(record), record.result.validation
     rival = held and held.obvious
     for row in rows[:_MOST_VARIABLES_SHOWN]:
-        text = "too few cells to measure the error"
+        text = "no error was measured"
         if row.constant:
             text = "constant"
         elif row.error is not None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gaugeopt.centers.catalogue import CENTERS, MEAN
+from gaugeopt.tensors.covariates import Covariates
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import subset
 from tests.samples import noisy, observed, resources, structure_of, with_gaps
@@ -24,8 +25,11 @@ def smooth(shape):
     )
 
 
+ROWS = np.arange(80)[:, None]
+BESIDE = Covariates(ROWS, np.sin(ROWS / 4), ROWS % 3 - 1, np.ones(80, bool), np.ones(6, bool))
 KINDS = {
     "table": ((80, 6), {"variables": 1}),
+    "table with labels": ((80, 6), {"variables": 1, "covariates": BESIDE}),
     "series": ((80, 6), {"ordered": (0, 1), "time": 0}),
     "panel": ((40, 5, 3), {"ordered": (0,), "time": 0, "variables": 2}),
     "field": ((24, 16, 8), {"ordered": (0, 1, 2), "field": (0, 1, 2)}),

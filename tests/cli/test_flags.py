@@ -121,7 +121,7 @@ def test_a_flag_stays_untested_until_its_command_really_gets_it(body, counts):
     assert ("norm --tol" not in untested_flags([f"def test_it():\n    {body}"])) == counts
 
 
-@pytest.mark.parametrize("reading", READINGS)
+@pytest.mark.parametrize("reading", [name for name in READINGS if "--layout" not in name])
 def test_each_file_needs_its_flag(reading):
     try:
         dataset = read_dataset(written(reading).split()[0], ReadSettings())

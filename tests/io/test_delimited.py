@@ -118,8 +118,7 @@ REFUSED = {
     "text as a value": (CLEAN.replace("-2.25", "oops"), "line 3, 'flow': the value 'oops'"),
     "text in the first row": ("a,b,y\np,q,oops\nr,s,1\nr,t,2\n", "line 2, 'y'"),
     "text beside the label NA": ("a,b,y\nNA,s,oops\nq,p,2\nq,r,3\n", "line 2, 'y'"),
-    "text in place of all values": ("a,b,c,y\np,q,1,low\np,q,2,high\n", "line 2, 'y'"),
-    "whole numbers of either layout": ("1,2,3,4\n2,4,6,\n3,6,9,12\n5,1,2,3\n", "--layout"),
+    "text in place of all values": ("a,b,y\np,q,low\np,r,high\n", "no column holds numbers"),
     "text, no header": (BODY.replace("1234.5", "oops"), "line 1, column 3"),
     "after a title": ("Flows\n\n" + CLEAN.replace("0.125", "x"), "line 9"),
     "after a line break in a label": (
@@ -139,7 +138,10 @@ REFUSED = {
         "p,q,y\n" + "a,b,1\n" * 43_689 + "a,b,1,000\n" + BODY,
         "line 43691 has more",
     ),
-    "no label": (CLEAN.replace("Oslo,mon", ",mon"), "line 4 has a value but no label in 'site'"),
+    "no label in a list": (
+        CLEAN.replace("Oslo,mon", ",mon").replace("tue,\n", "tue,1\n"),
+        "line 4 has a value but no label in 'site'",
+    ),
     "open quote": (CLEAN.replace("Oslo,mon", '"Oslo,mon'), "line 4 opens a quote"),
     "stray quotes": (CLEAN.replace("Oslo,", '"Oslo,'), "line 4 opens a quote"),
     "Cyrillic code page": (CLEAN.replace("Zürich", "Омск").encode("cp1251"), "line 2.*--encoding"),
@@ -147,7 +149,6 @@ REFUSED = {
     "empty": ("", "no observations"),
     "only a header": ("site,day,flow\n", "no observations"),
     "only gaps": ("a,b,y\np,q,\np,r,NA\n", "no observations"),
-    "one mode": ("a,y\nOslo,1\nRome,2\nOslo,3\n", "two or more columns of labels"),
     "header or data": ("0,1,2\n0,0,1.5\n1,1,2.5\n1,0,3\n", "line 1.*--header-row"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-12], "cut short"),
     "binary": (bytes(range(256)) * 9, "neither text"),
@@ -158,6 +159,18 @@ REFUSED = {
 def test_what_cannot_be_read_names_its_cause_and_place(read, content, message):
     with pytest.raises(GaugeoptError, match=rf"data\.csv: .*{message}"):
         read(content)
+
+
+def test_a_row_without_a_label_does_not_keep_the_others_from_being_filled(read):
+    dataset = read(CLEAN.replace("Oslo,mon", ",mon"))
+    assert cells_of(dataset) == {cell: v for cell, v in CELLS.items() if cell != ("Oslo", "mon")}
+    assert "line 4 has a value but no label in 'site'" in dataset.warnings[0]
+
+
+def test_one_mode_that_repeats_without_an_order_is_refused_if_it_is_named(read):
+    assert read("a,y\nOslo,1\nRome,2\nOslo,3\n").observations.shape == (3, 1)
+    with pytest.raises(GaugeoptError, match="two or more columns of labels"):
+        read("a,y\nOslo,1\nRome,2\nOslo,3\n", modes=("a",))
 
 
 def test_options_settle_what_is_ambiguous(read):

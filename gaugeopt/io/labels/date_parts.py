@@ -33,7 +33,7 @@ _RANGES = {
     "year": (1678, YEARS[-1]),
     "month": (1, 12),
     "day": (1, 31),
-    "day_of_year": (1, 366),
+    "day_of_year": (1, 367),
     "quarter": (1, 4),
     "week": (1, 53),
     "hour": (0, 24),
@@ -200,9 +200,16 @@ def _whole_number(kind: str, cell: Any) -> float | None:
 def _read_clock(name: str, cells: list[Any]) -> tuple[Any, Callable[[int], Any]] | None:
     if _PATTERNS["hour"].fullmatch(name) and any_number(cells[0]) is not None:  # as 1330
         numbers = np.array([any_number(cell) for cell in cells], np.float64)
+        like: Any = str if isinstance(cells[0], str) else lambda number: number
+        if (numbers % 1).any():  # decimal hours, which loggers round to two places or more
+            minutes = np.rint(numbers * 60)
+            if not ((numbers >= 0) & (numbers <= 24) & (abs(numbers * 60 - minutes) < 0.31)).all():
+                return None
+            mark = "," if any("," in str(cell) for cell in cells) else "."
+            hours = (lambda h: f"{h:g}".replace(".", mark)) if like is str else float
+            return 60 * minutes, lambda second: hours(round(second / 3600, 4))
         if not ((numbers >= 0) & (numbers <= 2400) & (numbers % 100 < 60)).all():
             return None
-        like = str if isinstance(cells[0], str) else int
         seconds = numbers // 100 * 3600 + numbers % 100 * 60
         return seconds, lambda second: like(second // 3600 * 100 + second // 60 % 60)
     if not _CLOCK.match(str(cells[0]).strip()) or len(str(cells[0])) > 12:
@@ -234,7 +241,10 @@ def _joined(numbers: dict[str, Floats]) -> pd.Series | None:
                 return None
         else:
             unit = "M8[M]" if "day" in whole else "M8[Y]"
-            known &= days.astype(unit) == months.astype(unit)
+            # A year's last interval ends at hour 0 of the day after its last.
+            has_clock = "day_of_year" in whole and len(whole) > 2
+            ends = (seconds == 0) & (whole.get("day_of_year", 0) > 365) & has_clock
+            known &= (days - np.asarray(ends, np.int64)).astype(unit) == months.astype(unit)
         seconds = seconds + days.astype(np.int64) * 86_400
     if 2 * known.sum() <= len(known):
         return None

@@ -25,7 +25,7 @@ TIME_NAME = re.compile(
 
 _IDENTIFIER = re.compile(r"(.*[\W_])?(id|code|nr|no|number|item|user|station|site|nm)", re.I)
 _DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
+UNIX_TIMES = ((3e8, 4e9), (3e11, 4e12))  # 1979 to 2096, in seconds and in milliseconds
 _EXCEL_DAYS, _EXCEL_1970 = (18_000, 73_000), 25_569  # 1949 to 2099
 _DATE_NAME = re.compile(r"date|(date_?)?time(stamp)?|datum|fecha", re.I)
 
@@ -78,8 +78,8 @@ def numeric_times(numbers: Any, name: str, as_label: Callable[[Any], Any]) -> Ti
         if found is not None:
             dates = timeline.of_moments(found)
             return dates.spelled(lambda at: as_label(int(at.strftime(_DIGIT_DATES[digits]))))
-    for tick in (1.0, 1e-3) if is_named else ():
-        if _UNIX_SECONDS[0] < low * tick and high * tick < _UNIX_SECONDS[1]:
+    for tick, (first, last) in zip((1.0, 1e-3), UNIX_TIMES, strict=True):
+        if is_named and first < low and high < last:
             return Timeline(whole, tick, lambda ticks: list(map(as_label, ticks.tolist())))
     return None
 

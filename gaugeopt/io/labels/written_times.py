@@ -137,9 +137,18 @@ def _iso_dates(texts: Sequence[str]) -> Timeline | None:
         return None
     day, mark, minutes, seconds, fraction, zone = (part or "" for part in match.groups())
     clock = f"{mark}%H" * bool(mark) + ":%M" * bool(minutes) + ":%S" * bool(seconds)
-    layout = "%Y-%m" + "-%d" * bool(day) + clock
+    layout, is_wall = "%Y-%m" + "-%d" * bool(day) + clock, False
     if zone:
         moments = moments.tz_convert(pd.Timestamp(match[0]).tz)
+        # Days that begin at one time on the wall clock are whole steps, whatever their offsets.
+        clocks = {text[10 : match.start(6)] for text in texts}
+        wall = (
+            parsed_dates([text[: match.start(6)] for text in texts], "ISO8601")
+            if len(clocks) == 1
+            else None
+        )
+        if wall is not None and wall.is_unique:
+            moments, is_wall = wall, True
     order = moments.argsort()
     in_order = moments[order]
 
@@ -149,7 +158,8 @@ def _iso_dates(texts: Sequence[str]) -> Timeline | None:
             texts[order[max(0, in_order.searchsorted(at, "right") - 1)]]
         )
         own = (before and before[6]) or zone
-        at = at.tz_convert(pd.Timestamp(f"2000-01-01T00:00{own}").tz) if own != zone else at
+        if own != zone and not is_wall:
+            at = at.tz_convert(pd.Timestamp(f"2000-01-01T00:00{own}").tz)
         return str(at.strftime(layout) + at.strftime(".%f000")[: len(fraction)] + own)
 
     return timeline.of_moments(moments).spelled(spell)

@@ -16,7 +16,7 @@ from gaugeopt.io.labels.modes import Spelling
 from gaugeopt.io.labels.numbers import any_number, is_gap
 from gaugeopt.io.original import Original
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.header import COMMENT, Row, extent, find_header
+from gaugeopt.io.tables.header import COMMENT, Row, extent, find_header, stacked_names
 from gaugeopt.io.tables.table import Table
 
 # The header is looked for, and compared with the data, within about this many cells from the top.
@@ -48,12 +48,18 @@ def find_table(grid: Grid, settings: ReadSettings) -> Table:
     filled = grid.cells != ""
     rows = _rows_with_content(grid, filled)
     header, start = _header_among(rows, grid, settings)
+    stacked = None
+    if header is not None and settings.header_row is None:
+        top = [grid.row(row) for row in rows[: start + 5]]
+        stacked, start = stacked_names(top, header, start)
     body = rows[start:]
     if len(body) == 0:
         raise InputError("there are no observations: no rows follow the header")
 
     notes = []
-    if skipped := start - (header is not None):
+    if stacked:
+        notes.append(f"Joined the rows of the header into names such as {quoted(stacked[1])}.")
+    elif skipped := start - (header is not None):
         text = next(cell for cell in grid.cells[rows[1 if header == 0 else 0]] if cell != "")
         notes.append(f"Skipped {counted(skipped, 'line')} above the data, from {quoted(text)}.")
     if footnotes := _count_footnotes(grid, body, filled):
@@ -89,7 +95,7 @@ def find_table(grid: Grid, settings: ReadSettings) -> Table:
     )
     return replace(
         whole,
-        headings=tuple(names[k] for k in kept),
+        headings=tuple((stacked or names)[k] for k in kept),
         columns=tuple(grid.cells[selection, k] for k in kept),
         origins=tuple(kept),
         rows=body,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,30 @@ def find_header(
     while start < len(rows) - 1 and _is_units(rows[start], rows[header], numeric, data):
         start += 1
     return header, start
+
+
+def stacked_names(rows: list[Row], header: int, start: int) -> tuple[Row | None, int]:
+    """Names that repeat, joined with the rows that tell them apart, and the data's start.
+
+    A blank continues the name on its left. pandas puts the index's name in one more row.
+    """
+    own = [cell for cell in rows[header] if cell != ""]
+    first = header
+    while first and len(set(rows[first - 1][1:]) - {""}) > 1:
+        first -= 1
+    end = start
+    while end < len(rows) - 1 and all(map(_is_word, rows[end][1 : extent(rows[header])])):
+        end += 1
+    levels: list[Row] = [
+        list(accumulate(row, lambda left, x: left if x == "" else x)) for row in rows[first:end]
+    ]
+    names: Row = [" ".join(str(x) for x in parts if x != "") for parts in zip(*levels, strict=True)]
+    names = names[: max(map(extent, rows[first:end]))]
+    if len(set(own)) == len(own) or len(levels) < 2 or len(set(names)) < len(names):
+        return None, start
+    if end < len(rows) - 1 and extent(rows[end]) == 1 and not re.search(r"\d", str(rows[end][0])):
+        names[0], end = rows[end][0], end + 1
+    return [*names, *[""] * (len(rows[header]) - len(names))], end
 
 
 def _is_word(cell: Any) -> bool:

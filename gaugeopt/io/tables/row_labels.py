@@ -46,10 +46,10 @@ def read_row_labels(
     found = _labelled(table, roles, names)
     if found.indices.min() < 0:
         kept = found.indices.min(axis=1) >= 0
-        notes = _check_unlabelled(table, roles, found.indices, kept, values, settings)
+        notes, warnings = _check_unlabelled(table, roles, found.indices, kept, values, settings)
         rest = _labelled(table.with_rows(kept), roles, names)
         found.indices[kept], found.indices[~kept] = rest.indices, -1
-        found = replace(rest, indices=found.indices, notes=notes)
+        found = replace(rest, indices=found.indices, notes=notes, warnings=rest.warnings + warnings)
     inside = found.indices[:, 0] >= 0
     first, count = found.modes[0], int(inside.sum())
     if roles.wide and len(names) == 1 and first.length == count and first.labels is not None:
@@ -61,7 +61,7 @@ def read_row_labels(
             f"Every row has its own label in {mode.name!r}, so rows cannot inform each other. "
             f"If it is no mode, name the others with {settings.spell('modes')}."
             for mode in found.modes
-            if mode.length == count >= FEW_ROWS
+            if mode.length == count >= FEW_ROWS and not mode.temporal
         ]
     return found
 
@@ -128,8 +128,8 @@ def _look_up(table: Ints, codes: Ints, out: Ints) -> None:
 
 def _check_unlabelled(
     table: Table, roles: Roles, indices: Ints, kept: Bools, values: Floats, settings: ReadSettings
-) -> list[str]:
-    """Rows that lack a label must lack their values too. Returns a note on them."""
+) -> tuple[list[str], list[str]]:
+    """A note or a warning on rows that lack a label. In a list, they must lack their value too."""
     valued = ~kept & ~np.isnan(values).all(axis=1)
     if valued.any():
         row = int(np.argmax(valued))
@@ -139,17 +139,20 @@ def _check_unlabelled(
                 f"{table.place(row)} has a value, and its date is incomplete or not in the "
                 f"calendar. Mend that, or keep the parts apart with {settings.spell('modes')}"
             )
+        cause = f"{table.place(row)} has a value but no label in {table.title(column)}"
+        if settings.modes is None and np.isnan(values).any():
+            rows = counted(int((~kept).sum()), "such row")
+            return [], [f"Left as it is, and out of the fit: {cause} ({rows})."]
         raise InputError(
-            f"{table.place(row)} has a value but no label in {table.title(column)}. Fill that "
-            f"in, choose the label columns with {settings.spell('modes')}, or pass "
-            f"{settings.spell('layout', 'wide')} if the table is a matrix"
+            f"{cause}. Fill that in, choose the label columns with {settings.spell('modes')}, or "
+            f"pass {settings.spell('layout', 'wide')} if the table is a matrix"
         )
     if not kept.any():
         raise InputError("there are no observations: no row has all its labels and a value")
     partial = ~kept & (indices >= 0).any(axis=1)
     if not partial.any():
-        return []
+        return [], []
     return [
         f"Passed over {counted(int(partial.sum()), 'row')} with neither a value nor all "
         f"labels, from {table.place(int(np.argmax(partial)))}."
-    ]
+    ], []

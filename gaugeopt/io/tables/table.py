@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -78,11 +79,8 @@ class Table:
             notes=(*self.notes, *notes),
         )
 
-    def profiles(self, gap_codes: Sequence[Any] = ()) -> list[Profile]:
-        """Those ``gap_codes`` count that cannot just as well be labels, as 0 or 99 can."""
-        codes: set[Any] = {str(c).strip() for c in gap_codes if not 0 <= (any_number(c) or 0) < 999}
-        codes |= {c for c in gap_codes if any_number(c) is None}
-        codes |= {any_number(c) for c in codes} - {None}
+    def profiles(self, codes: Container[Any] = ()) -> list[Profile]:
+        """``codes`` are further cells that stand for a gap."""
         count = len(self.rows)
         most = max(20, _SAMPLE_CELLS // (2 * len(self.columns)))
         spread = np.linspace(0, count - 1, min(count, most)).astype(np.int64)
@@ -102,7 +100,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Profile:
-    """What a sample of a column holds. ``whole`` is about its numbers, ``words`` the rest."""
+    """What a sample of a column holds. ``whole`` is about its numbers.
+
+    Beside the finite numbers in its usual unit, it has so many different ``words`` in so many
+    cells, the ``strays``.
+    """
 
     size: int
     gaps: int
@@ -110,6 +112,7 @@ class Profile:
     numbers: int
     whole: bool
     words: int
+    strays: int
 
     @classmethod
     def of(cls, cells: Sequence[Any], codes: Container[Any] = ()) -> Profile:
@@ -123,15 +126,19 @@ class Profile:
             cell: count for cell, count in counts.items() if not (is_gap(cell) or cell in codes)
         }
         filled = sum(counts.values())
-        numeric, whole, words = 0, True, 0
+        numeric, whole = 0, True
+        by_unit: dict[str, list[int]] = {}
         for cell, count in counts.items():
-            if (number := _amount(cell)) is not None:
+            if (number := amount(cell)) is not None:
                 numeric += count
-                whole = whole and number.is_integer()
-            else:
-                words += 1
+                if math.isfinite(number):
+                    whole = whole and number.is_integer()
+                    unit = split_unit(cell)
+                    by_unit.setdefault(str(unit[1]) if unit else "", []).append(count)
+        usual = max(by_unit.values(), key=sum, default=[])
         distinct = len(counts) + (spelled if 2 * numeric < filled else 0)
-        return cls(len(cells), len(cells) - filled, distinct, numeric, whole, words)
+        words, strays = len(counts) - len(usual), filled - sum(usual)
+        return cls(len(cells), len(cells) - filled, distinct, numeric, whole, words, strays)
 
     @property
     def numeric(self) -> bool:
@@ -140,7 +147,9 @@ class Profile:
     @property
     def mixed(self) -> bool:
         """Many different words among the numbers make codes of them all, not slips of the pen."""
-        return self.words >= max(5, 0.05 * self.size)
+        return self.words >= max(5, 0.05 * self.size) or (
+            self.words > 1 and 3 * self.strays > self.size - self.gaps
+        )
 
     @property
     def empty(self) -> bool:
@@ -158,10 +167,11 @@ class Profile:
 
 def looks_numeric(cell: Any) -> bool:
     """A number, or one with a unit: its column is one of numbers, if with something wrong."""
-    return _amount(cell) is not None
+    return amount(cell) is not None
 
 
-def _amount(cell: Any) -> float | None:
+def amount(cell: Any) -> float | None:
+    """The number in a cell, whatever unit stands beside it."""
     if (number := any_number(cell)) is not None or (parts := split_unit(cell)) is None:
         return number
     return any_number(parts[0]) or 0.0

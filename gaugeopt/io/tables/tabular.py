@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,25 +14,28 @@ from gaugeopt.io.checks import check_count
 from gaugeopt.io.dataset import SERIES, Dataset, Mode, listed
 from gaugeopt.io.grids import with_grid
 from gaugeopt.io.labels.date_parts import SplitDate
-from gaugeopt.io.labels.numbers import to_number
+from gaugeopt.io.labels.numbers import is_gap, to_number
 from gaugeopt.io.original import Column, Listing, Spell, Unit
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.absent_rows import absent_rows_note, with_missing_steps
-from gaugeopt.io.tables.layout import without_row_numbers
-from gaugeopt.io.tables.roles.assign import Roles
+from gaugeopt.io.tables.others import read_covariates
+from gaugeopt.io.tables.roles.assign import Roles, is_one_measure
 from gaugeopt.io.tables.roles.columns import choose_columns
-from gaugeopt.io.tables.roles.keys import ColumnFacts
+from gaugeopt.io.tables.roles.facts import ColumnFacts
 from gaugeopt.io.tables.row_labels import RowLabels, read_headings, read_row_labels
-from gaugeopt.io.tables.table import JOINED, Table, take
+from gaugeopt.io.tables.table import JOINED, Table, looks_numeric, take
 from gaugeopt.io.tables.totals import without_totals
 from gaugeopt.io.tables.values import read_values
 from gaugeopt.tensors.observations import Observations, checked_shape
+
+# A design gets rows for its other cells only if it then has at most this many times as many.
+_MOST_GROWTH = 1.5
 
 
 def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     """``kind`` describes the source in a word or two, such as "CSV table"."""
     whole = table.whole or table
-    table = without_totals(without_row_numbers(table, settings), settings)
+    table = without_totals(table, settings)
     survey, roles, date = choose_columns(table, settings)
     checked_shape([1] * max(2, len(roles.labels)))
     read = read_values(survey.table, roles.values, roles.labels, settings)
@@ -48,12 +52,19 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         heading_modes, across = read_headings(table, roles)
         modes, listing = [*modes, *heading_modes], replace(listing, across=across)
     has_gaps = bool(np.isnan(values).any())
-    shows_gaps = has_gaps and (roles.wide or any(mode.temporal for mode in modes))
-    listing = replace(listing, shows_gaps=shows_gaps)
+    listing = replace(
+        listing, shows_gaps=has_gaps and _keeps_rows(survey, roles, rows, modes, settings)
+    )
     if settings.add_missing_steps:
         modes, listing, added = with_missing_steps(modes, listing, table.spelling, settings)
         notes += added
     observations = _observations(listing, modes, table.title(roles.values[0]))
+    covariates = None
+    if has_gaps and settings.modes is None and settings.shape is None:
+        places = np.full(len(whole.rows) + 1, -1)
+        places[table.rows - whole.rows[0]] = np.arange(len(table.rows))
+        places = places[:-1] if listing.sources is None else places[listing.sources]
+        covariates = read_covariates(survey, roles, listing, places, settings)
     notes += absent_rows_note(modes, listing, settings)
     notes += ["Numbers have a decimal comma."] * (decimal == ",")
 
@@ -68,12 +79,38 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         value_name,
         source=f"a {'series in a' if is_series else 'wide' if roles.wide else 'long'} {kind}",
         notes=(*table.notes, *rows.notes, *notes),
-        warnings=tuple(rows.warnings),
+        warnings=(*rows.warnings, *_stray_words(survey, roles, settings)),
         original=replace(table.original, dialect=dialect, listing=listing),
         variables=len(modes) - 1 if has_variables and len(table.heading_names) < 2 else None,
         single_series=is_series,
+        covariates=covariates,
     )
     return with_grid(dataset, is_array=False)
+
+
+def _keeps_rows(
+    facts: ColumnFacts, roles: Roles, rows: RowLabels, modes: Sequence[Mode], settings: ReadSettings
+) -> bool:
+    """A table that marks its gaps does, but for a design of one measure, and for named modes."""
+    if roles.wide or any(mode.temporal for mode in modes):
+        return True
+    if settings.modes is not None or settings.shape is not None:
+        return False
+    cells = math.prod(mode.length for mode in modes)
+    listed = len(rows.indices) - facts.repeats(roles.labels) if roles.labels else cells
+    return cells > _MOST_GROWTH * listed or not is_one_measure(facts, roles.labels)
+
+
+def _stray_words(facts: ColumnFacts, roles: Roles, settings: ReadSettings) -> list[str]:
+    """Warnings of columns that are numbers but for a word or two, which may stand for gaps."""
+    return [
+        f"{facts.table.title(k)} holds numbers and also {listed(words[:3])}, so it is kept as "
+        f"text. If that marks a gap, give it to {settings.spell('missing_value')}."
+        for k, profile in enumerate(facts.profiles)
+        if profile.numeric and profile.words and not profile.mixed and k not in roles.labels
+        if k not in (*roles.values, *facts.numeric)
+        if (words := [x for x in facts.coded(k).labels if not (looks_numeric(x) or is_gap(x))])
+    ]
 
 
 def _as_series(rows: RowLabels, settings: ReadSettings) -> RowLabels:
@@ -98,7 +135,7 @@ def _columns(
     whole: Table,
     units: Sequence[Unit | None],
 ) -> tuple[tuple[Column, ...], list[str]]:
-    """All columns of the whole table with their roles, and notes on those left out of the fit."""
+    """All columns of the whole table with their roles, and notes on those that are not filled."""
     table = survey.table
     columns = {
         number: Column(heading, cells, number)
@@ -131,7 +168,7 @@ def _columns(
                 if label is None or is_constant
                 else f"Descriptions of {table.title(label)}"
             )
-            what += ", kept but not used in the fit"
+            what += ", kept as they are"
             described.setdefault(what, []).append(table.names[k] or f"column {number + 1}")
             if is_constant and number != JOINED and roles.labels and survey.is_full(k):
                 columns[number] = replace(columns[number], mode=0, from_labels=_constant(table, k))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.tensors.covariates import Covariates
 from gaugeopt.tensors.slices import SliceMap
 
 
@@ -15,6 +16,7 @@ class Hints:
 
     ``sequential`` modes have a natural order, in which ``sequences`` lists their slices and
     ``coordinates`` places them. ``temporal`` modes are time, and those in ``clocks`` count seconds.
+    ``measures`` is a mode whose slices have names of their own, as a table's columns do.
     """
 
     sequential: tuple[int, ...] = ()
@@ -24,6 +26,8 @@ class Hints:
     time_of_grid: int | None = None
     sequences: Mapping[int, Ints] = field(default_factory=dict)
     coordinates: Mapping[int, Floats] = field(default_factory=dict)
+    measures: int | None = None
+    covariates: Covariates | None = None
 
     def places(self, slices: SliceMap, mode: int) -> Floats:
         """The coordinates of a mode's compact slices, or their ranks if those do not rise."""

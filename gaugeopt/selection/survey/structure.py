@@ -87,7 +87,8 @@ def survey(
     cells = slices.compact(observations)
     unasked = options.radius is not None and options.center == "mean"
     if options.variables is None and structure.variables is None and not unasked:
-        structure = replace(structure, variables=find_variables(cells, structure.ordered))
+        measures = hints.measures if options.radius is None else None
+        structure = replace(structure, variables=find_variables(cells, structure.ordered, measures))
     cells = Units.of(cells, structure, power_choices(cells, structure)[0]).observations(cells)
     structure = _with_order(cells, structure, hints, options)
 
@@ -99,6 +100,9 @@ def survey(
     for mode in structure.ordered:
         if structure.time in (mode, None) or mode in (*hints.temporal, *structure.field):
             slices = _bridged(slices, mode, hints, structure)
+    if hints.covariates is not None and structure.dense:
+        slices = _with_informed_rows(slices, hints, structure)
+        structure = replace(structure, covariates=hints.covariates.compact(slices))
     spacing = {k: _steps(hints.places(slices, k), k in hints.temporal) for k in structure.ordered}
     return slices, replace(structure, shape=slices.compact_shape, spacing=spacing)
 
@@ -138,6 +142,20 @@ def _bridged(slices: SliceMap, mode: int, hints: Hints, structure: Structure) ->
     kept = list(slices.kept)
     kept[mode] = hints.sequences[mode][between] if mode in hints.sequences else between
     return SliceMap(slices.shape, tuple(kept))
+
+
+def _with_informed_rows(slices: SliceMap, hints: Hints, structure: Structure) -> SliceMap:
+    """With the rows of a table that have no value, but have other fields to predict them from."""
+    assert hints.covariates is not None
+    kept = list(slices.kept)
+    for mode, wanted in enumerate(hints.covariates.rows[hints.covariates.informed].T):
+        if mode != structure.variables:
+            kept[mode] = np.append(kept[mode], np.setdiff1d(wanted, kept[mode]))
+        if mode in structure.ordered:
+            ranks = hints.ranks(SliceMap(slices.shape, tuple(kept)), mode)
+            kept[mode] = kept[mode][np.argsort(ranks)]
+    longer = SliceMap(slices.shape, tuple(kept))
+    return longer if is_dense(longer.compact_shape, structure.observed) else slices
 
 
 def _steps(places: Floats, temporal: bool) -> Floats:

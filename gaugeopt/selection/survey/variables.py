@@ -21,9 +21,21 @@ _FEW_COLUMNS = 12
 _FEWEST_CELLS = 8
 # Spreads that change by less than this factor from slice to slice follow a trend or a cycle.
 _GRADUAL = 1.4
+# More named columns than this are likelier items or stations than different quantities.
+_MOST_MEASURES, _LONGEST_SCALE = 50, 10
 
 
-def find_variables(observations: Observations, excluded: Collection[int]) -> int | None:
+def find_variables(
+    observations: Observations, excluded: Collection[int], measures: int | None = None
+) -> int | None:
+    """Named ``measures`` are variables even if their spreads are alike, unless all are ratings."""
+    if measures is not None and measures not in excluded:
+        values, length = observations.values, observations.shape[measures]
+        are_ratings = (
+            values.min() >= 0 and values.max() <= _LONGEST_SCALE and not (values % 1).any()
+        )
+        if 1 < length <= min(_MOST_MEASURES, len(values) / _FEWEST_CELLS) and not are_ratings:
+            return measures
     columns = zip(observations.indices.T, observations.shape, strict=True)
     return mode_of_variables(
         [SliceSummary.of(c, observations.values, r) for c, r in columns], excluded

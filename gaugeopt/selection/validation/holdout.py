@@ -105,17 +105,25 @@ def hold_out(
 
     Needs two distinct cells. A cell's repeats stay together.
     """
+    everything, hidable = observations, _hidable(observations, structure)
+    if hidable is not None:
+        observations = subset(everything, hidable)
     size = len(observations.values)
     count = min(math.ceil(_ENOUGH_HELD_OUT / (_SHARE * size)), size, _MOST_FOLDS)
-    count = min(count, math.ceil(_MOST_FOLDED_CELLS / size))
+    count = min(count, math.ceil(_MOST_FOLDED_CELLS / len(everything.values)))
     if len(observations.shape) == 2:
-        count = min(count, max(_TABLE_FOLDS, math.ceil(_MOST_FOLDS * _TABLE_CELLS / size)))
+        most = math.ceil(_MOST_FOLDS * _TABLE_CELLS / len(everything.values))
+        count = min(count, max(_TABLE_FOLDS, most))
     share = min(max(_SHARE, _FEWEST_HELD_OUT / (count * size)), 1 / _MOST_FOLDS)
     quota = max(1.0, min(share * size, _MOST_HELD_OUT))
     if not structure.dense:
         return _by_groups(observations, *_groups_of_sparse(observations), count, quota, random)
     seen = marked(observations.indices, observations.shape)
     wanted = ~seen if unwanted is None else ~seen & ~unwanted
+    if (covariates := structure.covariates) is not None:
+        order = covariates.rows.shape[1]
+        listed = marked(covariates.rows, seen.shape[:order]) | (not covariates.listed_only)
+        wanted &= (listed[..., None] & covariates.gappy).reshape(seen.shape)
     shapes = sample_gaps(seen, wanted, structure.ordered, random)
     shaped = shapes.sizes > 1
     if shaped.sum() <= _FEW_SHAPED * len(shaped):
@@ -126,6 +134,14 @@ def hold_out(
         holdout = _in_boxes(observations, seen, shapes, count, quota, random)
         if holdout.tuning.all() or not holdout.tuning.any():  # too few cells for boxes
             holdout = _by_groups(observations, np.arange(size), "", count, quota, random)
+    if hidable is not None:
+        parts = np.split(
+            hidable[holdout.rows], np.cumsum([len(f.tuning) for f in holdout.folds[:-1]])
+        )
+        tuning = np.isin(np.arange(len(everything.values)), hidable[holdout.rows[holdout.tuning]])
+        among = Holdout.of_rows(everything, parts, tuning)
+        holdout = replace(among, gaps=holdout.gaps, shapes=holdout.shapes)
+        seen = marked(everything.indices, seen.shape)
     levels = np.concatenate(
         [
             Remoteness(marked(fold.train.indices, seen.shape), structure).at(fold.held.indices)
@@ -140,6 +156,15 @@ def hold_out(
         known = (np.isin(f.held.indices[:, mode], f.train.indices[:, mode]) for f in holdout.folds)
         weights = weights * joined(1.0 * each for each in known)
     return replace(holdout, levels=levels, weights=weights)
+
+
+def _hidable(observations: Observations, structure: Structure) -> Ints | None:
+    """In a table, the cells of the columns to be filled: the others will be there to help."""
+    covariates = structure.covariates
+    if covariates is None or covariates.gappy.all():
+        return None
+    rows = np.flatnonzero(covariates.gappy[observations.indices[:, -1]])
+    return rows if len(rows) >= 2 * _MOST_FOLDS else None
 
 
 def joined(parts: Iterable[Floats]) -> Floats:

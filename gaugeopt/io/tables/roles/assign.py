@@ -1,4 +1,4 @@
-"""The roles of the columns: from the table's structure if that is evident, else by their looks."""
+"""The roles of the columns: labels, values, and others that only inform the fit."""
 
 from __future__ import annotations
 
@@ -6,25 +6,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gaugeopt.errors import InputError
-from gaugeopt.io.labels.date_parts import is_part_name
-from gaugeopt.io.labels.months import month_number
-from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.layout import VALUE_NAME, is_wide, row_labels
-from gaugeopt.io.tables.roles.keys import ColumnFacts
-from gaugeopt.io.tables.roles.long import guess_labels, guess_value, several_measures
-from gaugeopt.io.tables.roles.wide import (
-    DENSE,
-    Columns,
-    helping_columns,
-    is_description,
-    other_numbers,
-    time_down,
-    times_across,
-    wide_labels,
-)
+import numpy as np
+import pandas as pd
 
-_REMARK = re.compile(r"(.*[\W_])?(note|remark|comment|flag|status|quality|qc|source)s?", re.I)
+from gaugeopt.errors import InputError
+from gaugeopt.io.labels.months import month_number
+from gaugeopt.io.labels.natural_order import natural_ranking
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.tables.roles.facts import ColumnFacts, Columns
+from gaugeopt.io.tables.roles.keys import DENSE, find_key, measures_beside
+from gaugeopt.io.tables.roles.names import VALUE_NAME, are_serial
+
 _MOST_FLAG_VALUES = 5
 
 
@@ -42,126 +34,139 @@ class Roles:
 
 
 def assign_roles(
-    survey: ColumnFacts, labels: Columns | None, values: Columns | None, settings: ReadSettings
+    facts: ColumnFacts, labels: Columns | None, named: Columns | None, settings: ReadSettings
 ) -> Roles:
-    """``labels`` and ``values`` are the columns that the user named."""
-    if values is not None and len(values) > 1 and settings.layout == "long":
-        raise InputError(f"a long table has one column of values: drop {settings.spell('layout')}")
-    if labels is not None and set(labels) & set(values or ()):
-        raise InputError(f"{settings.spell('modes')} must leave out the column of the values")
-    if labels is None or values is None:
-        found = None if labels is not None else _evident_roles(survey, values, settings)
-        if (
-            found is None
-            and labels is None
-            and values
-            and (helpers := helping_columns(survey, values, settings))
-        ):
-            fitted = tuple(sorted(values + helpers))
-            return Roles(wide_labels(survey, fitted), fitted, True, helpers)
-        labels, values = found or _likely_roles(survey, labels, values, settings)
-    if not values:
+    """``labels`` and ``named`` are the columns of labels and of values that the user gave."""
+    everything, spell = range(len(facts.profiles)), settings.spell
+    if named is not None and len(named) > 1 and settings.layout == "long":
+        raise InputError(f"a long table has one column of values: drop {spell('layout')}")
+    if labels is not None and (set(labels) & set(named or ()) or len(labels) == len(everything)):
+        raise InputError(f"{spell('modes')} must leave out the column of the values")
+    across = () if named or settings.layout == "long" else _times_across(facts)
+    plain = named or across or _plain_measures(facts, labels or (), settings)
+    if not plain:
         raise InputError("there are no observations: no column holds numbers")
-    return Roles(labels, values, len(values) > 1 or settings.layout == "wide")
-
-
-def _evident_roles(
-    survey: ColumnFacts, values: Columns | None, settings: ReadSettings
-) -> tuple[Columns, Columns] | None:
-    """Where times run across or down, or some columns tell the rows apart by design."""
-    table, profiles = survey.table, survey.profiles
-    everything = range(len(profiles))
-    if len(profiles) == 1:
-        return (), (0,) * profiles[0].numeric
-    if settings.shape is not None:
-        return None
-    single = settings.layout == "long" or (values is not None and len(values) == 1)
-    if values is None and not single and (across := times_across(survey)):
-        return wide_labels(survey, across), across
-    if table.index_levels and values is None and not single:
-        levels = survey.without_descriptions(range(table.index_levels))
-        if len(levels) > 1 or survey.names_rows(levels[0]):
-            return levels, other_numbers(survey, range(table.index_levels))
-
-    named = [k for k in everything if VALUE_NAME.fullmatch(table.names[k]) and profiles[k].numeric]
-    numeric = [k for k in everything if profiles[k].numeric and not profiles[k].empty]
-    has_measure = any(profiles[k].measured or profiles[k].gaps > 1 for k in numeric)
-    reserved = values or named or ([] if has_measure else numeric[-1:])
-    free = [k for k in everything if k not in reserved]
-    time = time_down(survey, free)
-    key = survey.find_key(free) if time is None or named or single else None
-    key = key or (None if time is None else (time,))
-    if key is None or (settings.layout == "wide" and all(profiles[k].numeric for k in key[:2])):
-        return None
-    values = values or _measures(survey, key, named, single)
-    if not values or (single and len(values) > 1):
-        return None
-    if len(values) > 1:
-        return key, values
-    if len(key) == 1:  # a column of sensors, each read at its own times, is a mode all the same
-        return (
-            None
-            if any(_may_be_mode(survey, k, key[0]) for k in range(values[0]))
-            else (key, values)
+    key = _labels(facts, plain, bool(named or across), settings) if labels is None else labels
+    values = named or _values(facts, key, across, plain, settings)
+    if len(values) > 1 and settings.layout == "long":
+        raise InputError(
+            f"several columns hold measurements: {', '.join(map(facts.table.title, values[:6]))}. "
+            f"Choose with {spell('value')}, or drop {spell('layout', 'long')} to fill them all"
         )
-    return (key, values) if survey.density(key) >= DENSE or profiles[values[0]].gaps > 1 else None
+    helpers: Columns = ()
+    are_samples = labels is None and len(key) < 2 and not any(map(facts.is_time, key))
+    if named and are_samples and settings.layout != "long":
+        others = (k for k in measures_beside(facts, key) if not facts.profiles[k].words)
+        helpers = tuple(k for k in others if k not in named)
+        values = tuple(sorted(named + helpers)) if helpers else named
+    return Roles(key, values, len(values) > 1 or settings.layout == "wide", helpers)
 
 
-def _likely_roles(
-    survey: ColumnFacts, labels: Columns | None, values: Columns | None, settings: ReadSettings
-) -> tuple[Columns, Columns]:
-    """From what each column looks like by itself."""
-    table, profiles = survey.table, survey.profiles
-    free = [k for k in range(len(profiles)) if k not in (labels or ())]
-    if not free:
-        raise InputError(f"{settings.spell('modes')} must leave out the column of the values")
-    if values is None and is_wide(table, profiles, settings):
-        if labels is None:
-            labels = row_labels(table, profiles)
-            if not all(profiles[k].all_different for k in labels):
-                labels = wide_labels(survey, ())
-        return labels, other_numbers(survey, labels)
-    if values is None and (measures := several_measures(survey, free, settings)):
-        labels = wide_labels(survey, measures) if labels is None else labels
-        numbers = other_numbers(survey, labels)
-        return labels, tuple(k for k in numbers if not is_description(survey, k, labels))
-    values = values or (guess_value(survey, free),)
-    if labels is None and (len(values) > 1 or settings.layout == "wide"):
-        labels = wide_labels(survey, values)
-    return guess_labels(survey, values[0], settings) if labels is None else labels, values
-
-
-def _measures(survey: ColumnFacts, key: Columns, named: Sequence[int], single: bool) -> Columns:
-    profiles = survey.profiles
-    found = [
-        k for k in other_numbers(survey, key) if k in named or not is_description(survey, k, key)
+def is_one_measure(facts: ColumnFacts, key: Columns) -> bool:
+    """Whether all else beside the key is text, a flag, a counter or a description, by any name."""
+    others = [
+        k for k in facts.numeric if not (k in key or facts.is_counter(k) or _is_flag(facts, k))
     ]
-    if any(map(survey.is_time, key)):
-        found = [k for k in found if profiles[k].gaps or not is_part_name(survey.table.names[k])]
-    filled = [k for k in found if not profiles[k].empty]
-    if len(named) == 1 and named[0] in found and (len(key) > 1 or single):
-        # Beside "value" stand its error or its weight, which lack only where it does.
-        given = survey.coded(named[0]).codes >= 0
-        gappy = (k for k in filled if profiles[k].gaps > 1 and not single)
-        return tuple(
-            sorted({*named, *(k for k in gappy if (survey.coded(k).codes[given] < 0).any())})
-        )
-    clear = [k for k in filled if profiles[k].gaps or not profiles[k].whole]
-    if len(key) > 1 and len(clear) <= 1 and survey.density(key) < DENSE:
-        return tuple(clear) if len(filled) > 1 else tuple(filled)
-    if len(clear) == 1 and all(
-        profiles[k].distinct <= _MOST_FLAG_VALUES for k in filled if k not in clear
-    ):
+    return sum(not facts.is_description(k, key) for k in others) <= 1
+
+
+def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings) -> Columns:
+    """The columns that have gaps or fractions that seldom repeat, or else the likeliest one."""
+    profiles = facts.profiles
+    numbers = [k for k in facts.numeric if k not in labels and not profiles[k].empty]
+    numbers = [k for k in numbers if not facts.is_reference(k)] or numbers
+    named = [k for k in numbers if VALUE_NAME.fullmatch(facts.table.names[k])]
+    found = [
+        k
+        for k in numbers
+        if facts.has_gaps(k) or (profiles[k].measured and profiles[k].distinct > 3 and not named)
+    ]
+    fractions = [k for k in numbers if profiles[k].measured]
+    return tuple(
+        numbers
+        if settings.layout == "wide" and not found
+        else found or named[:1] or fractions[-1:] or numbers[-1:]
+    )
+
+
+def _labels(facts: ColumnFacts, plain: Columns, is_sure: bool, settings: ReadSettings) -> Columns:
+    table, profiles = facts.table, facts.profiles
+    free = [k for k in range(len(profiles)) if facts.coded(k).length or not profiles[k].empty]
+    if settings.shape is not None and settings.layout != "wide":
+        return tuple(k for k in free if k != plain[-1] and not facts.is_counter(k))
+    if table.index_levels:
+        levels = facts.without_descriptions(range(table.index_levels))
+        if len(levels) > 1 or facts.names_rows(levels[0]):
+            return levels
+    is_bare = len(profiles) == len(facts.numeric) > 2 and are_serial(table.names)
+    if settings.layout == "wide" or (is_bare and sum(map(facts.has_gaps, facts.numeric)) > 1):
+        free = [k for k in free if k < min(plain) * is_sure or k not in facts.numeric or k == 0]
+    elif is_bare and not (is_sure or settings.layout):
+        _refuse_coded_matrix(facts, settings)
+    if is_sure or not any(map(facts.has_gaps, plain)):
+        named = [k for k in plain if is_sure or VALUE_NAME.fullmatch(table.names[k])]
+        free = [k for k in free if k not in named]
+    return find_key(facts, free, plain, settings)
+
+
+def _values(
+    facts: ColumnFacts, key: Columns, across: Columns, plain: Columns, settings: ReadSettings
+) -> Columns:
+    """Every measure that has gaps is among them, unless it is the error of one called the value."""
+    profiles, names = facts.profiles, facts.table.names
+    found = measures_beside(facts, key) or tuple(k for k in plain if k not in key)
+    is_placed = len(key) > 1 or any(map(facts.is_time, key))
+    if settings.layout == "wide" or facts.table.index_levels or not is_placed:  # a matrix is whole
+        rest = (k for k in facts.numeric if k not in key and not facts.is_reference(k))
+        found = tuple(k for k in rest if not profiles[k].empty) or found
+        is_placed = False
+    gappy = [k for k in found if facts.has_gaps(k)]
+    if across and set(gappy) <= set(across):
+        return across
+    named = [k for k in found if VALUE_NAME.fullmatch(names[k])]
+    if len(named) == 1 and (len(key) > 1 or settings.layout == "long"):
+        given = facts.coded(named[0]).codes >= 0
+        return tuple(k for k in found if k in named or (facts.coded(k).codes[given] < 0).any())
+    clear = [k for k in found if k in plain or not profiles[k].whole]
+    is_list = len(key) > 1 and (settings.modes is not None or facts.density(key) < DENSE)
+    if settings.layout != "wide" and (is_list or settings.layout == "long"):
+        clear = [k for k in found if k in plain] or clear or list(found[-1:])
+        if len(clear) == 1:
+            return tuple(clear)
+    if len(clear) == 1 and is_placed and all(_is_flag(facts, k) for k in found if k not in clear):
         return tuple(clear)
-    return tuple(found if len(filled) > 1 else filled)
+    empty = [k for k in facts.numeric if profiles[k].empty and k not in key and len(found) > 1]
+    return tuple(sorted((*found, *empty)))
 
 
-def _may_be_mode(survey: ColumnFacts, k: int, time: int) -> bool:
-    name, profile = survey.table.names[k], survey.profiles[k]
-    if k == time or not survey.is_full(k) or survey.names_rows(k) or survey.coded(k).length < 2:
-        return False
-    if profile.numeric:
-        return profile.whole and not is_part_name(name)
-    first = str(survey.coded(k).labels[0])
-    is_calendar = month_number(first) or re.search(r"day|tag|jour|season", f"{name} {first}", re.I)
-    return not is_calendar and not _REMARK.fullmatch(name)
+def _is_flag(facts: ColumnFacts, k: int) -> bool:
+    profile = facts.profiles[k]
+    most = min(_MOST_FLAG_VALUES, facts.rows / 2)
+    return profile.whole and profile.distinct <= most and not facts.has_gaps(k)
+
+
+def _times_across(facts: ColumnFacts) -> Columns:
+    """The columns of numbers whose headings are years, dates or months."""
+    table, numeric = facts.table, facts.numeric
+    months = tuple(k for k in numeric if month_number(table.names[k]))
+    if len(months) >= 6:
+        return months
+    dated = [k for k in numeric if re.search(r"\d\d", table.names[k])]
+    for first in range(min(3, len(dated) - 1)):  # a column such as "population 2020" may lead
+        headings = pd.Index([table.headings[k] for k in dated[first:]], tupleize_cols=False)
+        ranking = natural_ranking(headings, date_order=table.spelling.date_order)
+        if ranking is not None and ranking.times is not None:
+            return tuple(dated[first:]) if 2 * len(headings) >= len(numeric) - 4 else ()
+    return ()
+
+
+def _refuse_coded_matrix(facts: ColumnFacts, settings: ReadSettings) -> None:
+    """Whole numbers with a code for a gap in any column may be ratings, or may be indices."""
+    *inner, last = facts.numeric
+    codes: Sequence[float] = settings.missing_numbers
+    has_codes = codes and any(np.isin(facts.coded(k).numbers(), codes).any() for k in inner)
+    if has_codes and facts.profiles[last].whole and not facts.profiles[0].all_different:
+        raise InputError(
+            "this table reads two ways. If each row is one observation, pass "
+            f"{settings.spell('layout', 'long')}; for a matrix, {settings.spell('layout', 'wide')}"
+        )

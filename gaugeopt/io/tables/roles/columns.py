@@ -12,7 +12,7 @@ from gaugeopt.io.dataset import find_names, listed
 from gaugeopt.io.labels.date_parts import SplitDate, find_split_date
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles, assign_roles
-from gaugeopt.io.tables.roles.keys import ColumnFacts
+from gaugeopt.io.tables.roles.facts import ColumnFacts
 from gaugeopt.io.tables.table import JOINED, Table
 
 
@@ -51,6 +51,7 @@ def _with_constant_labels(survey: ColumnFacts, roles: Roles, settings: ReadSetti
         return roles
     (value,), first = roles.values, roles.labels[0]
     others = [k for k in range(len(survey.profiles)) if k != value and k not in roles.labels]
+    others = [k for k in others if not survey.is_counter(k)]
     if value > first and settings.value is None:
         others = [k for k in others if k < value]  # remarks follow the values
     if all(survey.coded(k).length == 1 and survey.coded(k).codes.min() == 0 for k in others):

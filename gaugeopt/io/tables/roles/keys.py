@@ -1,159 +1,200 @@
-"""Which columns of a table tell its rows apart, and which only describe another column."""
+"""The columns that label a table's rows. Without evidence for any, each row is a sample."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
-from gaugeopt.arrays import Ints
-from gaugeopt.io.labels.modes import distinct_labels
-from gaugeopt.io.labels.natural_order import Ranking, natural_ranking
-from gaugeopt.io.labels.numbers import is_gap
-from gaugeopt.io.labels.times import TIME_NAME, YEAR_NAME
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.table import Table, take
+from gaugeopt.io.tables.roles.facts import EVIDENCE, STRAY_SHARE, ColumnFacts, Columns
+from gaugeopt.io.tables.roles.names import (
+    INDEX_NAME,
+    REFERENCE_NAME,
+    VALUE_NAME,
+    are_serial,
+    without_digits,
+)
+from gaugeopt.io.tables.table import FEW_ROWS
 
-# Among this many random rows, a column too few shows as repeats in a panel of 10^8 cells.
-_SAMPLE_ROWS = 50_000
+# Labels that name this share of their cells form a panel, in which a further mode has no room.
+DENSE = 0.3
+# Several measures in a thinner tensor than this would mostly be fitted where there is no row.
+_THINNEST = 0.1
 _MOST_CANDIDATES, _MOST_KEY_COLUMNS, _MOST_TRIED = 12, 6, 60
-# Columns are a key if the odds against their telling the rows apart by chance exceed e^6.
-_EVIDENCE = 6.0
-# Real tables repeat a few rows, as when the clocks go back.
-_REPEATED_SHARE = 0.05
-_GLIMPSE = 200
+# A list is balanced if this share of its cells have equally many rows. With more rows than the
+# next figure in each of fewer cells than the last, it is a table of samples in groups.
+_BALANCED, _MOST_REPLICATES, _MANY_CELLS = 0.8, 4, 100
+# Indices drawn at random are more even than this, and counts and ages less.
+_EVEN = 0.85
+# More columns of plain whole numbers than this are likelier a matrix than the modes of a tensor.
+_MOST_UNNAMED_MODES = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Coded:
-    """A column's ``codes`` in the sampled rows, -1 for a blank, and how many labels it has."""
+def find_key(
+    facts: ColumnFacts, free: Sequence[int], measures: Columns, settings: ReadSettings
+) -> Columns:
+    """Among the ``free`` columns, beside those that are plainly ``measures``."""
+    time = _time_down(facts, free)
+    others = [k for k in free if k != time and not facts.is_counter(k)]
+    if time is None or not _has_steps(facts, time):
+        marks_gaps = any(map(facts.has_gaps, facts.numeric))
+        key = _designed(facts, others)
+        is_thin = marks_gaps and facts.density(key) < _THINNEST
+        if key and not (is_thin and len(measures_beside(facts, key)) > 1):
+            return key
+        if key := _listed(facts, others, measures, settings, marks_gaps, time is not None):
+            return key
+    if time is not None:
+        return tuple(sorted((time, *_series_apart(facts, others, time))))
+    return _row_name(facts, free)
 
-    codes: Ints
-    labels: pd.Index
-    length: int
+
+def measures_beside(facts: ColumnFacts, key: Columns) -> Columns:
+    """The other columns of numbers, but for references, descriptions and parts of the date."""
+    return tuple(
+        k
+        for k in facts.numeric
+        if not (k in key or facts.profiles[k].empty or facts.is_reference(k))
+        and not (facts.is_description(k, key) or facts.is_calendar(k, key))
+    )
 
 
-class ColumnFacts:
-    """Facts about the columns of a table, worked out on a sample of rows when first asked for."""
+def _designed(facts: ColumnFacts, free: Sequence[int]) -> Columns:
+    """Two or more columns that tell the rows apart by design, and span the fewest cells."""
+    usable = [k for k in free if not facts.profiles[k].measured and facts.is_full(k)]
+    usable = [k for k in usable if 1 < facts.coded(k).length <= facts.rows / 1.5]
+    usable.sort(key=lambda k: (facts.profiles[k].numeric, -round(facts.evenness(k), 1)))
+    usable = sorted(usable[:_MOST_CANDIDATES], key=facts.rank)
+    size, numbers = len(facts.sample), set(measures_beside(facts, ()))
+    keys = [
+        key
+        for count in range(2, _MOST_KEY_COLUMNS + 1)
+        for key in combinations(usable, count)
+        if (1 - STRAY_SHARE) * facts.rows <= facts.cells(key) <= size**2 / EVIDENCE
+        and not (numbers and numbers <= set(key))
+    ]
+    for tried, key in enumerate(sorted(keys, key=facts.cells)[:_MOST_TRIED], 1):
+        cells, repeats = facts.cells(key), facts.repeats(key)
+        evidence = -np.log1p(-np.arange(min(size, cells)) / cells).sum()
+        by_chance = size + cells * math.expm1(-size / cells)
+        if evidence >= EVIDENCE + math.log(tried) and repeats <= 0.1 * by_chance:
+            words = (k for k in usable if repeats and not facts.profiles[k].numeric)
+            rare = next(((k,) for k in words if not facts.repeats((*key, k))), ())
+            return tuple(sorted(key + rare))
+    return ()
 
-    def __init__(self, table: Table, settings: ReadSettings) -> None:
-        self.table, self.profiles = table, table.profiles(settings.missing_values)
-        count = len(table.rows)
-        self.sample = np.arange(min(count, _SAMPLE_ROWS))
-        if count > _SAMPLE_ROWS:
-            self.sample = np.sort(np.random.default_rng(0).choice(count, _SAMPLE_ROWS, False))
-        self._coded: dict[int, Coded] = {}
 
-    def coded(self, k: int) -> Coded:
-        if k not in self._coded:
-            column, spelling = self.table.columns[k], self.table.spelling
-            sampled = take(column, self.sample)
-            if sampled.dtype == object and not all(cell.__hash__ for cell in sampled[:_GLIMPSE]):
-                sampled = column = pd.Series(sampled).map(str)
-            codes, labels = distinct_labels(sampled, spelling)
-            if self.profiles[k].numeric and labels.dtype.kind not in "biuf":
-                gaps = [code for code, label in enumerate(labels.tolist()) if is_gap(label)]
-                codes = np.where(np.isin(codes, gaps), -1, codes)
-            length = len(np.unique(codes[codes >= 0]))
-            if len(codes) < len(column) and 4 * length > len(codes):  # the sample misses many
-                length = len(getattr(column.dtype, "categories", ())) or len(pd.unique(column))
-            self._coded[k] = Coded(codes.astype(np.int64), labels, length)
-        return self._coded[k]
-
-    def ranking(self, k: int) -> Ranking | None:
-        """The natural order of the first few labels."""
-        labels, spelling = self.coded(k).labels[:_GLIMPSE], self.table.spelling
-        if len(labels) == 0:
-            return None
-        return natural_ranking(labels, self.table.names[k], spelling.decimal, spelling.date_order)
-
-    def is_time(self, k: int) -> bool:
-        name, profile = self.table.names[k], self.profiles[k]
-        if profile.numeric and k and not (TIME_NAME.fullmatch(name) or YEAR_NAME.fullmatch(name)):
-            return False
-        ranking = self.ranking(k)
-        return ranking is not None and ranking.times is not None
-
-    def is_full(self, k: int) -> bool:
-        """Whether a column has as few blanks as one of labels may, in footnotes or by mistake."""
-        profile = self.profiles[k]
-        blanks = profile.gaps if profile.numeric else (self.coded(k).codes < 0).sum()
-        size = profile.size if profile.numeric else len(self.sample)
-        return bool(blanks <= max(1, _REPEATED_SHARE * size)) and not profile.empty
-
-    def names_rows(self, k: int) -> bool:
-        return self.coded(k).length >= (1 - _REPEATED_SHARE) * len(self.table.rows)
-
-    def cells(self, columns: Iterable[int]) -> int:
-        return math.prod(self.coded(k).length for k in columns)
-
-    def density(self, columns: Iterable[int]) -> float:
-        return len(self.table.rows) / max(1, self.cells(columns))
-
-    def repeats(self, columns: Iterable[int]) -> int:
-        """How many sampled rows have the same labels in these columns as an earlier one."""
-        joint = np.zeros(len(self.sample), np.int64)
-        for k in columns:
-            coded = self.coded(k)
-            joint = pd.factorize(joint * (len(coded.labels) + 1) + coded.codes + 1)[0]
-        return len(joint) - int(joint.max()) - 1
-
-    def describes(self, k: int, other: int) -> bool:
-        """Whether each label of ``other`` goes with one entry of column k, and not by chance."""
-        own, theirs = self.coded(k).codes, self.coded(other).codes
-        both = (own >= 0) & (theirs >= 0)
-        own, theirs = own[both], theirs[both]
-        entry = np.full(len(self.coded(other).labels), -1)
-        entry[theirs] = own
-        confirmed = len(own) - int((entry >= 0).sum())
-        kinds = self.coded(k).length
-        evidence = confirmed * math.log(kinds) if kinds > 1 else confirmed
-        return evidence >= _EVIDENCE and bool((entry[theirs] == own).all())
-
-    def are_twins(self, k: int, other: int) -> bool:
-        """Whether the labels of two columns pair off, if only in a few rows."""
-        return self.repeats([k]) == self.repeats([other]) == self.repeats([k, other])
-
-    def described(self, k: int, labels: Iterable[int]) -> int | None:
-        """The column among ``labels`` that column k describes."""
-        return next((other for other in labels if other != k and self.describes(k, other)), None)
-
-    def without_descriptions(self, columns: Sequence[int]) -> tuple[int, ...]:
-        """Of columns that describe each other, such as a code and a name, the likeliest label."""
-        kept = list(columns)
-        for k in sorted(columns, key=self._rank, reverse=True):
-            if self.described(k, filter(self.is_full, kept)) is not None:
-                kept.remove(k)
-        return tuple(kept)
-
-    def find_key(self, columns: Iterable[int]) -> tuple[int, ...] | None:
-        """Two or more columns that tell the rows apart by design, and span the fewest cells."""
-        usable = [k for k in columns if not self.profiles[k].measured and self.is_full(k)]
-        usable.sort(key=lambda k: self.profiles[k].numeric)
-        usable = [k for k in usable[:_MOST_CANDIDATES] if not self.names_rows(k)]
-        usable = sorted((k for k in usable if self.coded(k).length > 1), key=self._rank)
-        rows, size = len(self.table.rows), len(self.sample)
-        keys = [
-            key
-            for count in range(2, _MOST_KEY_COLUMNS + 1)
-            for key in combinations(usable, count)
-            if (1 - _REPEATED_SHARE) * rows <= self.cells(key) <= size**2 / _EVIDENCE
+def _listed(
+    facts: ColumnFacts,
+    free: Sequence[int],
+    measures: Columns,
+    settings: ReadSettings,
+    marks_gaps: bool,
+    is_timed: bool,
+) -> Columns:
+    """All the columns that may be labels, where a list is too short or too repetitive for a key."""
+    profiles, names, is_short = facts.profiles, facts.table.names, facts.rows < FEW_ROWS
+    usable = [k for k in free if k not in measures and facts.is_full(k)]
+    stems = [without_digits(name) for name in names]
+    if is_short and marks_gaps and stems.count(stem := stems[measures[0]]) > 3:  # FY21, FY22, ...
+        usable = [k for k in usable if stems[k] != stem]
+    # Remarks and the time of each entry are no labels where the others do without them.
+    firm = [k for k in usable if facts.coded(k).codes.min() >= 0]
+    usable = firm if len(firm) > 1 and not facts.repeats(firm) else usable
+    firm = [k for k in usable if not facts.is_stamp(k)]
+    usable = firm if len(firm) > 1 and 2 * facts.repeats(firm) < len(facts.sample) else usable
+    has_row_names = not is_short and any(
+        facts.names_rows(k) for k in usable if not profiles[k].numeric
+    )
+    is_plain = not (marks_gaps or has_row_names or is_timed) and len(measures) == 1
+    most = facts.rows - marks_gaps if is_short else facts.rows * (0.95 if is_plain else 0.5)
+    key = facts.without_descriptions([k for k in usable if facts.coded(k).length <= most])
+    if len(key) < 2:
+        is_series = key and len(measures_beside(facts, key)) == 1 and facts.ranking(key[0])
+        return key if is_series and (is_plain or facts.is_time(key[0])) and not is_timed else ()
+    if is_plain:
+        return () if len(key) > _MOST_UNNAMED_MODES and are_serial(names) else key
+    is_lone, is_dense = len(measures_beside(facts, key)) == 1, facts.density(key) >= DENSE
+    if is_lone and is_dense and settings.keeps_modes and not is_timed:
+        return key
+    is_named = any(VALUE_NAME.fullmatch(names[k]) for k in measures)
+    if is_lone and (not is_dense or (is_timed and (is_named or not marks_gaps))):
+        odd = [
+            k for k in key if facts.evenness(k) < _EVEN and not REFERENCE_NAME.fullmatch(names[k])
         ]
-        for tried, key in enumerate(sorted(keys, key=self.cells)[:_MOST_TRIED], 1):
-            cells = self.cells(key)
-            evidence = -np.log1p(-np.arange(min(size, cells)) / cells).sum()
-            by_chance = size + cells * math.expm1(-size / cells)
-            repeats = self.repeats(key)
-            if evidence >= _EVIDENCE + math.log(tried) and repeats <= 0.1 * by_chance:
-                words = (k for k in usable if repeats and not self.profiles[k].numeric)
-                rare = next(((k,) for k in words if not self.repeats((*key, k))), ())
-                return tuple(sorted(key + rare))
-        return None
+        is_list = is_named or not (odd or has_row_names)
+        return key if is_list and 2 * facts.repeats(key) < len(facts.sample) else ()
+    sizes = np.bincount(np.bincount(facts.joint(key)))
+    replicates = int(sizes.argmax())
+    is_design = sizes.max() >= _BALANCED * sizes.sum() and (
+        replicates <= _MOST_REPLICATES or sizes.sum() >= _MANY_CELLS
+    )
+    return key if is_dense and is_design and (is_lone or not facts.repeats(key)) else ()
 
-    def _rank(self, k: int) -> tuple[bool, bool, bool, int]:
-        is_fraction = self.profiles[k].numeric and not self.profiles[k].whole
-        return not self.is_full(k), is_fraction, not self.is_time(k), k
+
+def _time_down(facts: ColumnFacts, free: Sequence[int]) -> int | None:
+    """A column that gives each row its own time: in order, or ahead of any other name for it."""
+    is_first = True
+    for k in free if facts.rows >= FEW_ROWS else ():
+        if facts.profiles[k].distinct < facts.profiles[k].size / 2 and facts.profiles[k].numeric:
+            continue
+        if facts.is_full(k) and facts.names_rows(k):
+            ranking = facts.ranking(k) if facts.is_time(k) else None
+            if ranking and (is_first or abs(np.sign(np.diff(ranking.keys)).mean()) > 0.9):
+                return k
+            is_first &= facts.profiles[k].numeric
+    return None
+
+
+def _has_steps(facts: ColumnFacts, time: int) -> bool:
+    """Whether most rows follow at one interval, unlike the stamps in a list of events."""
+    ranking = facts.ranking(time)
+    assert ranking is not None
+    steps = np.diff(np.sort(ranking.keys.astype(float)))
+    return bool(np.isclose(steps, np.median(steps), rtol=0.05).mean() > 0.6)
+
+
+def _series_apart(facts: ColumnFacts, free: Sequence[int], time: int) -> Columns:
+    """The labels of sensors that are each read at their own times, if the values bear it out."""
+    labels = [k for k in free if facts.is_full(k) and 1 < facts.coded(k).length <= facts.rows / 3]
+    key = facts.without_descriptions([k for k in labels if facts.profiles[k].whole])
+    measures = measures_beside(facts, (time, *key))
+    if not key or len(measures) != 1:
+        return ()
+    values, series = facts.coded(measures[0]).numbers(), facts.joint(key)
+    coded = facts.coded(time)
+    ranking = facts.ranking(time, len(coded.labels))
+    times = coded.codes if ranking is None else ranking.keys[coded.codes]
+    together, apart = (
+        np.abs(np.diff(ordered[~np.isnan(ordered)])).sum()
+        for ordered in (values[np.argsort(times)], values[np.lexsort((times, series))])
+    )
+    return key if apart < 0.9 * together else ()
+
+
+def _row_name(facts: ColumnFacts, free: Sequence[int]) -> Columns:
+    """Text that differs in each row, or else leading numbers that are unlike the others."""
+    profiles, names = facts.profiles, facts.table.names
+    unique = [k for k in free if profiles[k].all_different and facts.coded(k).length == facts.rows]
+    if INDEX_NAME.fullmatch(names[0]) and facts.is_counter(0) and len(names) > 3:
+        gappy = sum(facts.has_gaps(k) or profiles[k].measured for k in range(1, len(names)))
+        if len({0, *facts.numeric}) < len(names) or 2 * gappy < len(names):
+            unique = [k for k in unique if k]  # the index of a frame, and no edge of a matrix
+    if words := [k for k in unique if k not in facts.numeric]:
+        return (words[0],)
+    if named := [k for k in unique if REFERENCE_NAME.fullmatch(names[k]) and profiles[k].whole]:
+        return (named[0],)
+    if 0 not in unique or not facts.table.original.header or len(names) == 1:
+        return ()
+    if INDEX_NAME.fullmatch(names[0]):
+        return (0,)
+    if without_digits(names[0]) == without_digits(names[-1]):
+        return ()
+    steps = np.diff(facts.coded(0).numbers())
+    is_steady = len(steps) > 2 and abs(np.sign(steps).sum()) == len(steps)
+    only_whole = profiles[0].whole and not any(p.whole and p.numbers for p in profiles[1:])
+    is_corner = len(names) > 2 and are_serial(names)
+    return (0,) if is_steady or only_whole or is_corner or (steps == 1).all() else ()

@@ -1,0 +1,198 @@
+"""Tables as they are published: the rows come back, and the other columns help to fill them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gaugeopt
+from gaugeopt.centers.catalogue import CENTERS
+from gaugeopt.io.adapt import adapt
+from gaugeopt.io.filling import Completion, Filling
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.report.readings import SERIES_CENTERS
+from tests.cli.running import run
+from tests.io.writing import assert_only_gaps_changed, outline, refill, rows_of
+
+CASES = Path(__file__).parent / "cases"
+
+
+def completed(capsys, folder, name, *flags):
+    """The summary, the filled table, and each number's error in its gaps."""
+    summary = run(capsys, "complete", CASES / f"{name}.csv", "-o", folder / "out.csv", *flags).out
+    given, truth = (pd.read_csv(CASES / f"{name}{end}.csv") for end in ("", ".truth"))
+    filled = pd.read_csv(folder / "out.csv")
+    pd.testing.assert_frame_equal(filled.where(given.notna()), given, check_dtype=False)
+    numbers = given.select_dtypes("number").columns
+    assert filled[numbers].notna().all(axis=None)
+    misses = (filled[numbers] - truth[numbers])[given[numbers].isna()]
+    return " ".join(summary.split()), filled, (misses**2).mean() ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "column", "most"),
+    [
+        ("name-last", ["--value", "power"], "power", 10),
+        ("class-last", [], "V6", 1.7),
+        ("counts-and-pay", [], "salary", 260),
+        ("rownames-series", [], "value", 10),
+        ("text-group", [], "salary", 7000),
+        ("visits", [], "sbp", 4.3),
+        ("worded-answers", [], "age", 20),
+    ],
+)
+def test_the_other_columns_fill_the_gaps(capsys, tmp_path, name, flags, column, most):
+    assert completed(capsys, tmp_path, name, *flags)[2][column] < most
+
+
+def test_each_measure_keeps_to_its_own_range(capsys, tmp_path):
+    summary, filled, _ = completed(capsys, tmp_path, "weather")
+    assert filled.rain.min() == 0 > filled.low.min()
+    assert "in 'rain'" in summary
+
+
+def test_the_summary_names_the_reading_that_won():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=150)})
+    frame["job"] = random.choice(["cook", "nurse", "pilot"], 150)
+    by_job = frame.job.map({"cook": 1.0, "nurse": 5.0, "pilot": 20.0}) + random.normal(size=150)
+    by_day = np.sin(np.arange(150) / 3) + random.normal(size=150) / 100
+    gaps = np.arange(150) % 9 == 4
+    for values, reading in ((by_job, "each row as a sample"), (by_day, "series along 'day'")):
+        fit = gaugeopt.complete(frame.assign(pay=np.where(gaps, np.nan, values), n=by_job % 1))
+        assert f"predicts best is {reading}" in str(fit.summary())
+    assert set(SERIES_CENTERS) <= {center.name for center in CENTERS}
+
+
+EXPORTS = {
+    "multi-select.csv": ({}, {"ResponseId": 120, "column": 6}),
+    "proteins.txt": ({"missing_values": ("0",)}, {"Protein IDs": 250, "column": 10}),
+    "tickers.csv": ({}, {"Date": 150, "column": 10}),
+    "home-history.csv": (
+        {"missing_values": ("unavailable",)},
+        {"entity_id": 3, "last_changed": 450},
+    ),
+    "flux.txt": (
+        {"missing_values": ("-9999",), "add_missing_steps": True},
+        {"time": 576, "column": 3},
+    ),
+    "year-end.txt": ({}, {"time": 240, "column": 2}),
+    "logger.dat": ({}, {"TIMESTAMP": 576, "column": 3}),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_keeps_its_lines(tmp_path, name):
+    settings, modes = EXPORTS[name]
+    dataset = refill(CASES / name, tmp_path / name, fill=7.25, **settings)
+    assert (outline(dataset), dataset.warnings) == (modes, ())
+    assert any(mode.temporal for mode in dataset.modes) == (name[0] not in "mp")
+    delimiter = "\t" if name.endswith(".txt") else ","
+    before, after = (rows_of(folder / name, delimiter) for folder in (CASES, tmp_path))
+    gaps = {"", "NAN", *settings.get("missing_values", ())}
+    for old_row, new_row in zip(before, after, strict=True):
+        for heading, old, new in zip(before[0], old_row, new_row, strict=False):
+            is_gap = old.removesuffix(".0") in gaps and heading not in (
+                "Q7",
+                "Gene names",
+                "Reverse",
+            )
+            assert new == old or (is_gap and float(new) == pytest.approx(7.25, abs=0.3))
+    assert after != before
+
+
+def test_a_header_of_several_rows_names_the_series(tmp_path):
+    dataset = refill(CASES / "tickers.csv", tmp_path / "out.csv")
+    assert list(dataset.modes[1].labels[:3]) == ["Close AAA", "Close BBB", "High AAA"]
+    before, after = rows_of(CASES / "tickers.csv"), rows_of(tmp_path / "out.csv")
+    assert after[:3] == before[:3]
+    assert_only_gaps_changed(before[3:], after[3:])
+
+
+def test_decimal_hours_are_added_as_they_are_written(tmp_path):
+    lines = (CASES / "year-end.txt").read_text().splitlines(keepends=True)
+    (tmp_path / "in.txt").write_text("".join(lines[:3] + lines[5:-3] + lines[-1:]))
+    refill(tmp_path / "in.txt", tmp_path / "out.txt", add_missing_steps=True)
+    times = [
+        [row[:3] for row in rows_of(path, "\t")]
+        for path in (CASES / "year-end.txt", tmp_path / "out.txt")
+    ]
+    assert times[0] == times[1]
+
+
+def test_new_days_begin_at_midnight_where_the_clocks_change(tmp_path):
+    refill(CASES / "daily-offset.csv", tmp_path / "out.csv", add_missing_steps=True)
+    days = [row[0][:19] for row in rows_of(tmp_path / "out.csv")[1:]]
+    assert days == list(pd.date_range("2023-03-01", periods=60).strftime("%Y-%m-%dT%H:%M:%S"))
+
+
+@pytest.mark.parametrize("names", [{}, {"rating": "stars", "timestamp": "made"}])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_time_of_a_rating_is_neither_a_mode_nor_the_value(names, step):
+    frame = pd.read_csv(CASES / "rated-again.csv").rename(columns=names).iloc[:, ::step]
+    dataset = adapt(frame, ReadSettings())
+    assert outline(dataset) == {"userId": 30, "movieId": 20}
+    assert (dataset.value_name, dataset.observations.n) == (names.get("rating", "rating"), 500)
+
+
+def test_a_word_among_numbers_is_pointed_out_where_it_stops_nothing():
+    frame = pd.DataFrame({"a": np.arange(20) / 3, "rooms": ["1", "2", "3", "4", "5+"] * 4})
+    frame.loc[4, "a"] = np.nan
+    (warning,) = adapt(frame, ReadSettings()).warnings
+    assert "'rooms' holds numbers and also '5+'" in warning
+
+
+NAMES = ["value", "id", "year", "time", "day", "rating", "code", "x1", "x2", "lat", "n", "index"]
+WORDS = ["Dayton", "1st", "2nd", "north", "b", "Season", "x-1", "Köln", "no", "yes", "7 up", "III"]
+
+
+def random_table(random):
+    """Samples, a design or a panel, with the columns that have gaps."""
+    kind, count = random.choice(["samples", "design", "panel"]), int(random.integers(25, 200))
+    frame = pd.DataFrame(index=range(count))
+    if kind != "samples":
+        second = np.arange(7) + 1990 if kind == "panel" else [f"v{k}" for k in range(7)]
+        frame = pd.merge(
+            pd.Series(list("pqrstuvwz"), name="g"), pd.Series(second, name="h"), how="cross"
+        )
+        frame = frame.sample(frac=random.uniform(0.55, 1), random_state=random, ignore_index=True)
+    count = len(frame)
+    others = {
+        "group": random.choice(list("pqr"), count),
+        "name": [f"n{k}" for k in random.permutation(count)],
+        "number": np.arange(count) + 1,
+        "age": random.normal(45, 12, count).astype(int),
+        "flag": random.integers(0, 2, count),
+        "size": random.normal(9, 2, count).round(2),
+    }
+    frame = frame.assign(**{k: v for k, v in others.items() if random.random() < 0.4})
+    gappy = ["m1", "m2"][: random.integers(1, 3)]
+    for name in gappy:
+        values = random.normal(50, 10, count).round(random.integers(0, 3))
+        frame[name] = np.where(random.permutation(count) < max(2, count / 8), np.nan, values)
+    return kind, frame, gappy
+
+
+def what_comes_back(frame, **settings):
+    """How many rows, and the positions of the columns whose gaps are filled."""
+    completion = Completion(adapt(frame, ReadSettings(**settings)), Filling())
+    filled = {column.heading for column in completion.listing.columns if column.value is not None}
+    return completion.count_rows(), filled & set(frame.columns[frame.isna().any()])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_neither_the_order_of_the_columns_nor_any_name_changes_what_comes_back(seed):
+    random = np.random.default_rng(seed)
+    kind, frame, gappy = random_table(random)
+    rows, filled = what_comes_back(frame)
+    assert filled == set(gappy)
+    assert rows == len(frame) or (kind == "design" and rows <= 1.5 * len(frame))
+    if kind == "samples":
+        for name in frame.select_dtypes("number"):
+            assert what_comes_back(frame, value=name)[0] == len(frame)
+
+    names = dict(zip(frame.columns, random.permutation(NAMES).tolist(), strict=False))
+    words = dict(zip("pqrstuvwz", random.permutation(WORDS).tolist(), strict=False))
+    other = frame.replace(words).rename(columns=names).iloc[:, random.permutation(frame.shape[1])]
+    assert what_comes_back(other) == (rows, {names[name] for name in gappy})
