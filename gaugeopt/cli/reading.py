@@ -25,7 +25,7 @@ _FLAGS = {
     "add_missing_steps": _option(
         bool, "Give a row to time steps without one.", "", "--add-missing-steps"
     ),
-    "mask": _option(Text, "A variable or npy file, true where observed.", "NAME"),
+    "mask": _option(Text, "A variable, npy file or image: true or white where given.", "NAME"),
     "shape": _option(Text, "Mode lengths, for a list of indices.", "N,N,..."),
     "index_base": _option(int | None, "Where indices count from.", "0|1"),
     "format": _option(Text, "Overrides the file's extension.", "NAME"),

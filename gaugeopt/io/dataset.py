@@ -79,6 +79,7 @@ class Dataset:
         return last.name in ("column", "variable") and not (last.labels is None or last.sequential)
 
 
+IMAGE = "an image"  # the source of a dataset from an image file
 SERIES = Mode("series", 1, sequential=False)  # the second mode of a single series
 
 

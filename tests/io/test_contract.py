@@ -11,7 +11,7 @@ import xlwt
 from gaugeopt import GaugeoptError
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.filling import Filling
-from gaugeopt.io.formats import registry
+from gaugeopt.io.formats import images, registry
 from gaugeopt.io.queries import read_cells
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import ReadSettings
@@ -22,7 +22,9 @@ ARRAY = np.random.default_rng(0).normal(size=(4, 3, 5))
 ARRAY[0, 1, 2] = ARRAY[3, 0, 0] = np.nan
 FILLED = np.nan_to_num(ARRAY, nan=0.5)
 
-every_format = pytest.mark.parametrize("format", registry.FORMATS, ids=lambda format: format.name)
+# An image holds only pixels, and test_images.py asks the same of those formats.
+OF_NUMBERS = [format for format in registry.FORMATS if format not in images.FORMATS]
+every_format = pytest.mark.parametrize("format", OF_NUMBERS, ids=lambda format: format.name)
 
 
 def write_xls(path):

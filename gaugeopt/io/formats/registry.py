@@ -8,7 +8,7 @@ from pathlib import Path
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.files.source import COMPRESSORS
-from gaugeopt.io.formats import delimited, excel, matlab, netcdf, numpy_files, parquet, tns
+from gaugeopt.io.formats import delimited, excel, images, matlab, netcdf, numpy_files, parquet, tns
 from gaugeopt.io.formats.contract import Format, Stream
 
 FORMATS = (
@@ -23,6 +23,7 @@ FORMATS = (
     numpy_files.NPZ,
     matlab.MAT,
     netcdf.NETCDF,
+    *images.FORMATS,
 )
 
 
