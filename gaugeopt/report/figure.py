@@ -9,6 +9,7 @@ from gaugeopt.report import diagnostics
 from gaugeopt.report.heat_maps import draw_slice, slice_height
 from gaugeopt.report.lines import SERIES_HEIGHT, choose_series, count_series, draw_series
 from gaugeopt.report.picking import has_data
+from gaugeopt.report.pictures import choose_picture
 from gaugeopt.report.slices import choose_slices
 from gaugeopt.report.style import BLUE, GREY, SOFT_INK, styled
 from gaugeopt.report.text import shortened
@@ -18,13 +19,16 @@ _WIDTH, _PANEL_HEIGHT, _BAR_HEIGHT = 10.0, 3.4, 0.4  # inches
 
 
 def plot(record: FitRecord) -> Figure:
-    """Series with their fills, a slice before and after, then the errors and the loss."""
-    series = choose_series(record, _SERIES)
+    """A picture, or series and a slice, before and after. Then the errors and the loss."""
+    picture = choose_picture(record)
+    series = [] if picture else choose_series(record, _SERIES)
     errors = diagnostics.errors(record, _VARIABLES)
     charts = list(filter(None, [diagnostics.agreement(record), diagnostics.progress(record)]))
-    shown = None if series and count_series(record) <= _SERIES else choose_slices(record, 1)[0]
+    all_shown = picture or (series and count_series(record) <= _SERIES)
+    shown = None if all_shown else choose_slices(record, 1)[0]
     bars_height = 0.8 + _BAR_HEIGHT * len(errors.bars) if errors else 0.0
     heights = {
+        "picture": picture.height if picture else 0.0,
         "series": SERIES_HEIGHT * len(series),
         "slice": slice_height(shown) if shown else 0.0,
         "panels": max(_PANEL_HEIGHT * bool(charts), bars_height),
@@ -35,6 +39,8 @@ def plot(record: FitRecord) -> Figure:
     with styled():
         parts = figure.subfigures(len(heights), 1, False, height_ratios=list(heights.values()))
         rows = dict(zip(heights, parts[:, 0], strict=True))
+        if picture:
+            picture.draw(rows["picture"])
         if series:
             draw_series(rows["series"], series)
         if shown:

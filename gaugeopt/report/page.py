@@ -19,6 +19,7 @@ from gaugeopt.report.verdict import variable_figures
 from gaugeopt.report.web.charts import bar_list, chart_figure, heading
 from gaugeopt.report.web.data_sections import (
     count_text,
+    picture_section,
     reading_section,
     series_section,
     slices_section,
@@ -58,8 +59,7 @@ def render_report(record: FitRecord) -> str:
         _verdict(record, summary),
         _tiles(record),
         _trust(record),
-        series_section(record),
-        slices_section(record),
+        picture_section(record) or [series_section(record), slices_section(record)],
         reading_section(record, summary),
         _course(record, summary),
         tag("footer", f"Made by gaugeopt {VERSION}. This file holds some of the data's values."),

@@ -8,6 +8,7 @@ from gaugeopt.model.record import FitRecord
 from gaugeopt.report.heat_maps import draw_slice, slice_height
 from gaugeopt.report.lines import SERIES_HEIGHT, choose_series, count_series, draw_series
 from gaugeopt.report.picking import cells_with_data, has_data, in_order, labels_of, shown_modes
+from gaugeopt.report.pictures import choose_picture
 from gaugeopt.report.slices import Slice, choose_slices
 from gaugeopt.report.summary import Summary
 from gaugeopt.report.text import number, shortened
@@ -50,6 +51,13 @@ def reading_section(record: FitRecord, summary: Summary) -> Markup:
         None if has_data(record) else note("This model does not hold its observations."),
         tag("div", tag("table", rows, class_="modes"), class_="scroll"),
     )
+
+
+def picture_section(record: FitRecord) -> Markup | None:
+    if (picture := choose_picture(record)) is None:
+        return None
+    title = "Observed and completed"
+    return section(title, drawing(picture.draw, WHOLE_PAGE, picture.height, title))
 
 
 def series_section(record: FitRecord) -> Markup | None:
