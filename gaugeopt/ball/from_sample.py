@@ -82,5 +82,5 @@ def _misfit(rows: Rows, threads: int, family: AtomFamily, atoms: Atoms, weights:
     for part in chunks(len(rows.values), _ROWS_AT_ONCE):
         sums = Unpacked(Cells(rows.indices[part], rows.shape), family, threads)
         misses = sums.combine(atoms, weights) - rows.values[part]
-        total += misses @ (rows.counts[part] * misses if len(rows.counts) else misses)
-    return float(total)
+        total += float(misses @ (rows.counts[part] * misses if len(rows.counts) else misses))
+    return total

@@ -107,7 +107,9 @@ class NewtonSet(InMemorySet):
     def _sample(self, count: int) -> Packing:
         """The cells of the least-squares problem that agrees with the loss near the point."""
         problem, cells = self.problem, self.problem.cells
-        curvatures = problem.weights / 2 * problem.loss.curvature(problem.offset + self._point)
+        curvatures: Floats = (
+            problem.weights * problem.loss.curvature(problem.offset + self._point) / 2
+        )
         curvatures = curvatures.clip(max(_FLATTEST * curvatures.max(), 1e-100))
         if count < len(cells):
             rows, curvatures = thinned(curvatures, count, self._random)

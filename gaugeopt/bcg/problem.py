@@ -1,7 +1,5 @@
 """The problem that BCG solves, on cells that are in memory."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol

@@ -4,6 +4,7 @@ The oracle is the alternating search alone. No backend sees the observations, so
 optimal only if it meets the bound that the range of the ball gives, as an exact fit does.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -42,7 +43,11 @@ def fit_in_ball(shards: Shards, shape: tuple[int, ...], radius: float, run: Run)
     """``shards`` hold ``Rows`` of a compact tensor of this ``shape``."""
     options, extent = run.options, Extent.of(shards)
     family, unit = AtomFamily(options.nonnegative), extent.size
-    start = pursued(shards, shape, extent, Draw(options.seed, ()), run) if radius else None
+    draw = Draw(options.seed, ())
+    start = pursued(shards, shape, extent, draw, run, radius=radius) if radius else None
+    if start is not None and start.status is Status.OPTIMAL:
+        run.report("fit", start.loss, start.lower_bound, len(start.model.weights))
+        return replace(start, radius=radius)
     problems = shards.derive(passes.problem_of, family, unit, extent.count)
     active = ShardedSet(problems, sum(shape), radius / unit)
     if start is not None:

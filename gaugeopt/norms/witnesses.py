@@ -72,6 +72,7 @@ def bound_norm(
     with budget.catching_signals(), budget.excusing_compilation(), single_threaded_blas():
         search = LocalSearch(cells, family, options.threads)
         dual_norm = DualNorm(search, prover, np.random.default_rng(options.seed))
+        weights: Floats
         if dual:
             best = dual_norm.narrow(values, options.tol, budget)
             lower, upper, weights, atoms = best.value, best.bound, np.ones(1), best.atom[None]

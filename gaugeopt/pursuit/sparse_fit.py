@@ -143,9 +143,6 @@ class Fitter:
     def extended(self, fit: SparseFit, atoms: Atoms, columns: Words) -> SparseFit:
         return self.fit(np.vstack([fit.atoms, atoms]), np.vstack([fit.columns, columns]))
 
-    def without(self, fit: SparseFit, row: int) -> SparseFit:
-        return self.fit(np.delete(fit.atoms, row, axis=0), np.delete(fit.columns, row, axis=0))
-
     def refined(self, fit: SparseFit, budget: Budget) -> SparseFit:
         """Alternate between the atoms' entries, each against all the others, and the weights."""
         for _ in range(_REFINE_ROUNDS):
@@ -176,5 +173,6 @@ class Fitter:
             losses = fit.weights**2 / fit.inverse.diagonal()
             if self.length(len(fit) - 1, fit.misfit + losses.min()) > self.score(fit):
                 break
-            fit = self.without(fit, int(losses.argmin()))
+            kept = np.arange(len(fit)) != losses.argmin()
+            fit = self.fit(fit.atoms[kept], fit.columns[kept])
         return fit

@@ -31,6 +31,15 @@ def test_passes_reach_the_optimum_over_all_atoms(radius, nonnegative):
     assert result.model.weights.sum() <= radius * (1 + 1e-12)
 
 
+@pytest.mark.parametrize(("radius", "loss"), [(2.0, 0.0), (3.0, 0.0), (1.5, 0.25)])
+def test_an_exact_sample_ends_the_fit_only_inside_the_ball(radius, loss):
+    indices = np.argwhere(np.ones((12, 12, 12))).astype(np.int32)
+    shards = InMemory(Rows.once_each((12,) * 3, indices, 2 * (-1.0) ** indices.sum(axis=1)), 1)
+    result = fit_in_ball(shards, (12,) * 3, radius, Run(Options(), Budget()))
+    assert (result.status, result.radius) == ("optimal", radius)
+    assert (result.loss, result.model.weights.sum()) == pytest.approx((loss, min(radius, 2)))
+
+
 @pytest.mark.parametrize("family", [AtomFamily(), AtomFamily(nonnegative=True)], ids=str)
 def test_fields_agree_with_numpy(family):
     random, shape = np.random.default_rng(0), (4, 5, 6)

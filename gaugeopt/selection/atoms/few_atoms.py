@@ -106,11 +106,8 @@ def few_atoms(context: Context, center: BallCenter, budget: Budget) -> Candidate
     return Candidate(center, center.with_atoms(context, models), lambda: models[0], refit, radius)
 
 
-def _description_bits(model: GaugeModel) -> int:
-    return len(model.weights) * (sum(model.shape) - len(model.shape) + 1)
-
-
 def compresses(model: GaugeModel, observations: Observations) -> bool:
     values = observations.values
     counts = np.unique(np.round(values / root_mean_square(values), 10), return_counts=True)[1]
-    return bool(_description_bits(model) <= _COMPRESSED * counts @ np.log2(len(values) / counts))
+    bits = len(model.weights) * (sum(model.shape) - len(model.shape) + 1)
+    return bool(bits <= _COMPRESSED * counts @ np.log2(len(values) / counts))

@@ -43,7 +43,7 @@ def fit_in_ball(
     context = placement.context
 
     def described(result: Result) -> Result:
-        result = placement.placed_result(result)
+        result = replace(result, model=placement.placed(result.model))
         return replace(result, center=like.center, validation=like.validation, limits=like.limits)
 
     result = placement.ball(context.run.relaying(described), trial=False).optimize(radius, start)

@@ -10,7 +10,6 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.ball.ball import Ball
-from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.scales import slice_scales
 from gaugeopt.runtime.budget import Budget
@@ -62,9 +61,6 @@ class Placement:
         scales = list(model.scales or map(np.ones, model.shape))
         scales[mode] = scales[mode] * self.context.spreads
         return replace(model, center=self.tensor, scales=tuple(scales))
-
-    def placed_result(self, result: Result) -> Result:
-        return replace(result, model=self.placed(result.model))
 
     def center_alone(self) -> GaugeModel:
         if self.atoms is not None:

@@ -54,6 +54,7 @@ def pursued(
     run: Run,
     *,
     noisy: bool = False,
+    radius: float = np.inf,
 ) -> Result | None:
     """The atoms in a sample of the ``draw``'s lot 0, unless that would have to be too large.
 
@@ -68,7 +69,7 @@ def pursued(
         many = takes_few_values(sample, family.nonnegative) and len(_levels(sample)) > _FEW_LEVELS
         return 1.0 if noisy or many else _BRIEF
 
-    return atoms_in_sample(shards, extent, draw, size, family, run, budget, patience)
+    return atoms_in_sample(shards, extent, draw, size, family, run, budget, patience, radius)
 
 
 def _levels(cells: Observations) -> Floats:
