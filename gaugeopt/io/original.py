@@ -17,16 +17,16 @@ Spell = Callable[[Any], Sequence[Any]]
 class Dialect:
     """How a text table is written, and the lines ``above`` and ``below`` its header.
 
-    ``pads`` says that even an empty row has its delimiters.
+    ``mark`` is its byte-order mark.
     """
 
     delimiter: str = ","
     decimal: str = "."
     encoding: str = "utf-8"
+    mark: bytes = b""
     newline: str = "\n"
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
-    pads: bool = False
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def test_a_table_that_lists_every_cell_keeps_its_rows_columns_and_dialect(comple
     Path("in.csv").write_bytes(text.encode("cp1252"))
     complete("in.csv", "-o", "out.csv", "--value", "y", "--modes", "a,b")
     guess = f"{round(gaugeopt.load('m.npz').predict(('Oslo', 1))[0], 2):g}".replace(".", ",")
-    assert Path("out.csv").read_bytes() == text.replace(";=1", f"{guess};'=1").encode("cp1252")
+    assert Path("out.csv").read_bytes() == text.replace(";=1", f"{guess};=1").encode("cp1252")
 
 
 def test_missing_only_and_denoise(complete):
@@ -171,8 +171,8 @@ LABELS = ["<b>x</b>", "[red]x", "=1+1", "@a", "-2+3", "NA", "007", 'a,"b"', "\x1
 def test_labels_stay_text_and_read_back_the_same(complete, name):
     cells = [(label, day, k + 0.5) for k, label in enumerate(LABELS) for day in ("x", "y")]
     cells += [(f"{label}!", "x", None) for label in LABELS[:3]] + [("\x1b[2J", "x", None)]
-    pd.DataFrame(cells, columns=["[red]a", "=b", "y"]).to_csv("in.csv", index=False)
-    outcome = complete("in.csv", "-o", name)
+    pd.DataFrame(cells, columns=["[red]a", "=b", "y"]).to_csv("in.tsv", sep="\t", index=False)
+    outcome = complete("in.tsv", "-o", name)
     for shown in ("[red]a", "<b>x</b>!", "[red]x!", "=1+1!", r"\x1b[2J"):
         assert shown in outcome.out
     assert "\x1b" not in outcome.out + outcome.err
@@ -181,7 +181,7 @@ def test_labels_stay_text_and_read_back_the_same(complete, name):
     else:
         sheet = openpyxl.load_workbook(name).active
         assert {cell.data_type for cell in (*sheet["A"], *sheet["B"])} == {"s"}
-    before, after = (read_dataset(path, ReadSettings()).modes for path in ("in.csv", name))
+    before, after = (read_dataset(path, ReadSettings()).modes for path in ("in.tsv", name))
     assert [mode.name for mode in after] == ["[red]a", "=b"]
     assert list(after[0].labels) == list(before[0].labels)
     assert set(LABELS) <= set(after[0].labels)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
+import mmap
 import os
+import shutil
 import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 from gaugeopt.errors import GaugeoptError, InputError
@@ -54,6 +56,17 @@ def open_source(path: PathLike) -> Iterator[IO[bytes]]:
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror or error}") from None
         yield stream
+
+
+def kept_aside(stream: IO[bytes]) -> Any:
+    """The rest of a stream, like bytes, but in a temporary file if there is room for one."""
+    start = stream.tell()
+    with suppress(OSError), tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(stream, copy, _CHUNK)
+        copy.flush()
+        return mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ)
+    stream.seek(start)
+    return stream.read()
 
 
 def is_zip_with(stream: IO[bytes], is_wanted: Callable[[str], bool]) -> bool:

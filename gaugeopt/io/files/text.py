@@ -1,18 +1,13 @@
 """Text files in whatever encoding and line ends they were saved with."""
 
-import codecs
 import re
 from dataclasses import dataclass
 
 from gaugeopt.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {
+    "\ufeff".encode(n): n for n in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+}
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
@@ -23,9 +18,14 @@ _SAMPLE_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Text:
-    """``data`` is UTF-8 with "\\n" line ends; ``encoding`` and ``newline`` are the file's own."""
+    """``data`` is UTF-8 with "\\n" line ends, and ``typed`` the same with the file's own.
+
+    ``mark`` is the byte-order mark that came before it.
+    """
 
     data: bytes
+    typed: bytes
+    mark: bytes
     encoding: str
     newline: str
     guessed: bool = False
@@ -33,8 +33,8 @@ class Text:
 
 def decode(raw: bytes, encoding: str | None, *, only_numbers: bool = False) -> Text:
     """With ``only_numbers``, letters occur in comments alone and their encoding does not matter."""
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(raw)
+    mark = next(filter(raw.startswith, _MARKS), b"")
+    raw, encoding = raw[len(mark) :], _MARKS.get(mark) or encoding or _unmarked_utf16(raw)
     guessed = False
     if encoding is None and len(_BINARY.findall(raw[:4096])) > 8:
         raise InputError("it is neither text nor a format that gaugeopt reads")
@@ -50,12 +50,13 @@ def decode(raw: bytes, encoding: str | None, *, only_numbers: bool = False) -> T
             raw, encoding, guessed = raw.decode("cp1252").encode(), "cp1252", True
         else:
             raise _undecodable(error, encoding) from None
-    newline = "\r\n" if b"\r\n" in raw[:_SAMPLE_BYTES] else "\n"
-    if b"\r" in raw:
-        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    top = raw[:_SAMPLE_BYTES]
+    newline = next((end for end in ("\r\n", "\n", "\r") if end.encode() in top), "\n")
     # Fixed-width exports pad with NULs, and DOS programs end a file with Ctrl-Z.
-    raw = raw.replace(b"\0", b"").removesuffix(b"\x1a")
-    return Text(raw, encoding or "utf-8", newline, guessed)
+    raw = typed = raw.replace(b"\0", b"").removesuffix(b"\x1a")
+    if b"\r" in raw:  # some programs write \r\r\n
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return Text(raw, typed, mark, encoding or "utf-8", newline, guessed)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

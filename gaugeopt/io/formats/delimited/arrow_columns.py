@@ -1,7 +1,7 @@
 """Rows of delimited text as compact columns, parsed by Arrow a block at a time on every core.
 
-Arrow's reader of whole files, with its own dictionaries, takes half as much memory again. Its
-streaming reader parses on one core.
+Arrow's reader of whole files, with one dictionary a column, takes a third more memory and up to a
+quarter more time. Its streaming reader parses on one core.
 """
 
 from __future__ import annotations

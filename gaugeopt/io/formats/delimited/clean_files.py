@@ -15,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
+from gaugeopt.io.files.source import kept_aside
 from gaugeopt.io.files.text import decode
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.delimited.reading import read_grid
+from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.grid import find_table
 from gaugeopt.io.tables.table import Profile, Table
@@ -44,7 +46,7 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
     top = _top_table(lines, settings)
     if top is None or top.whole is None:
         return None
-    first = top.original.first_row
+    first, dialect = top.original.first_row, top.original.dialect
     stream.seek(sum(map(len, lines[:first])))
     profiles = [Profile.of(top.cells(k, slice(_GLIMPSE))) for k in range(len(top.columns))]
     may_be_labels = [
@@ -55,10 +57,11 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
         may_be_labels[0] = False
     from gaugeopt.io.formats.delimited.arrow_columns import read_columns
 
-    columns = read_columns(stream, top.original.dialect.delimiter, may_be_labels)
+    columns = read_columns(stream, dialect.delimiter, may_be_labels)
     if columns is None or not _has_only_data(columns, empty_lines):
         return None
     count = len(columns[0])
+    stream.seek(len(dialect.mark))
     whole = replace(
         top.whole,
         columns=tuple(columns),
@@ -70,6 +73,7 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
         columns=tuple(columns[k].iloc[: count - empty_lines] for k in top.origins),
         rows=whole.rows[: count - empty_lines],
         locate=whole.locate,
+        original=replace(top.original, contents=Records(kept_aside(stream), dialect.delimiter)),
         whole=whole,
     )
 
@@ -83,7 +87,7 @@ def _top_table(lines: list[bytes], settings: ReadSettings) -> Table | None:
         return None
     assert top.whole is not None
     is_plain = (
-        text.encoding in ("utf-8", "utf-8-sig")
+        text.encoding == "utf-8"
         and top.original.dialect.delimiter != " "
         and top.original.dialect.delimiter.isascii()
         and len(grid.cells) == len(lines)

@@ -1,13 +1,14 @@
 """Keeping a spreadsheet from running a CSV field as a formula.
 
-Such a field gets an apostrophe in front, which reading takes off again.
+Unless it is copied with its row from the input, such a field gets an apostrophe in front, which
+reading takes off again.
 """
 
 import re
 from typing import Any
 
 _FORMULA = re.compile(r"'*(?:=|[+\-@\t\r＝＋－＠].)", re.S)
-_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.A)
+_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?%?", re.A)
 
 
 def guard(text: str) -> str:

@@ -15,6 +15,7 @@ import pandas as pd
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.text import Text
 from gaugeopt.io.formats.delimited.formulas import unguard
+from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.labels.modes import Spelling, tidy_text
 from gaugeopt.io.labels.numbers import is_gap
 from gaugeopt.io.original import Dialect, Original
@@ -58,13 +59,12 @@ def read_grid(text: Text, settings: ReadSettings) -> Grid:
 
     empty_row = delimiter.encode() * (cells.shape[1] - 1) + b"\n"
     pads = data.startswith(empty_row) or b"\n" + empty_row in data
+    dialect = Dialect(delimiter, ".", text.encoding, text.mark, text.newline)
     return Grid(
         cells,
         lambda row: f"line {line_of(row)}",
         Spelling(_tidy_field, "," if delimiter == ";" else ".", settings.date_order),
-        Original(
-            "csv", Dialect(delimiter, encoding=text.encoding, newline=text.newline, pads=pads)
-        ),
+        Original("csv", dialect, contents=Records(text.typed, delimiter)),
         keeps_blank_rows=pads,
         lines=lines,
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -13,46 +14,97 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gaugeopt.io.changes import is_new, places_of
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.delimited.formulas import guard, unguard
+from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.original import Dialect, Unit
-from gaugeopt.io.tables.filled import FilledTable, Numbers
+from gaugeopt.io.tables.filled import FilledTable, Numbers, Stretch
 
 _PIECE = re.compile(r'(^"?|[,;\t|]"?)([^,;\t|"]+)')
 
 
 def write_text(stream: Stream, completion: Completion, delimiter: str | None = None) -> None:
-    table, original = FilledTable(completion), completion.original
-    dialect = _dialect(completion, delimiter)
-    from_text = original.format == "csv"
+    table, dialect = FilledTable(completion), _dialect(completion, delimiter)
+    given = completion.original.contents
+    is_copy = isinstance(given, Records) and given.delimiter == dialect.delimiter
     encoder = codecs.getincrementalencoder(dialect.encoding)(errors="backslashreplace")
+    stream.write(dialect.mark)
+    for lines in _copied(table, dialect, given) if is_copy else _spelled(table, dialect):
+        stream.write(encoder.encode("".join(lines)))
 
-    def write(lines: Iterable[str]) -> None:
-        stream.write(encoder.encode("".join([line + dialect.newline for line in lines])))
 
+def _spelled(table: FilledTable, dialect: Dialect) -> Iterator[list[str]]:
     def guarded(line: str) -> str:
         return _PIECE.sub(lambda piece: piece[1] + guard(piece[2]), line)
 
-    write(map(guarded, dialect.above))
-    if original.header:
-        write([dialect.delimiter.join(_field(heading, dialect) for heading in table.headings)])
-    write(map(guarded, dialect.below))
+    header = dialect.delimiter.join(_field(heading, dialect) for heading in table.headings)
+    top = (*map(guarded, dialect.above), *[header] * table.completion.original.header)
+    yield [line + dialect.newline for line in (*top, *map(guarded, dialect.below))]
     for block, stretch in table.stretches(rounded=True):
-        fields = [
-            _numbers(cells, column.unit, dialect, from_text)
-            if isinstance(cells, Numbers)
-            else _texts(cells, dialect, from_text)
-            for cells, column in zip(stretch, table.columns, strict=True)
-        ]
-        lines = list(map(dialect.delimiter.join, zip(*fields, strict=True)))
+        lines = _lines(fields := _fields(table, stretch, dialect), dialect)
         for row in np.flatnonzero(block.indices[:, 0] < 0).tolist():
-            if not any(column[row] for column in fields[1:]) and not dialect.pads:
-                lines[row] = fields[0][row]  # a footnote, or an empty line
-        write(line or '""' * (len(fields) == 1) for line in lines)
+            if not any(column[row] for column in fields[1:]):  # a footnote, or an empty line
+                lines[row] = fields[0][row] + dialect.newline
+        yield lines
 
 
-def number_text(value: float) -> str:
+def _copied(table: FilledTable, dialect: Dialect, given: Records) -> Iterator[list[str]]:
+    """The input's own text, but for the fields and the rows that are new."""
+    original, places = table.completion.original, places_of(table.columns)
+    pairs = zip(places, table.columns, strict=True)
+    added = {place: _field(c.heading, dialect) for place, c in pairs if c.number is None}
+    top = given.texts(np.arange(original.first_row))
+    if added and (header := original.header_row) is not None:
+        top[header] = given.edited(top[header], added, added, places[-1] + 1 - len(added))
+        blanks = dict.fromkeys(added, "")
+        top[header + 1 :] = [
+            given.edited(line, blanks, added) if dialect.delimiter in line else line
+            for line in top[header + 1 :]
+        ]
+    yield top
+    owed = ""  # the line end that the input's last row lacks, should another row follow it
+    for block, stretch in table.stretches(rounded=True):
+        copied = block.rows >= 0
+        fields = _fields(table, [*map(_only_fills, stretch)], dialect)
+        lines = np.array([""] * len(copied) if copied.all() else _lines(fields, dialect), object)
+        lines[copied] = given.texts(original.first_row + block.rows[copied])
+        changes: dict[int, dict[int, str]] = defaultdict(dict)
+        for column, cells, place, texts in zip(table.columns, stretch, places, fields, strict=True):
+            for row in np.flatnonzero(is_new(column, cells, block.rows) & copied).tolist():
+                changes[row][place] = texts[row]
+        for row, new in changes.items():
+            if dialect.delimiter in lines[row] or block.indices[row, 0] >= 0:  # no footnote
+                lines[row] = given.edited(lines[row], new, added)
+        for row, line in enumerate(lines):
+            lines[row], owed = owed + line, "" if line.endswith(("\n", "\r")) else dialect.newline
+        yield lines.tolist()
+
+
+def _only_fills(cells: pd.Series | Numbers) -> pd.Series | Numbers:
+    """Given values need not be spelled where they are copied."""
+    if not isinstance(cells, Numbers):
+        return cells
+    return Numbers(np.where(cells.kept, np.nan, cells.values), cells.kept)
+
+
+def _fields(table: FilledTable, stretch: Stretch, dialect: Dialect) -> list[list[str]]:
+    from_text = table.completion.original.format == "csv"
+    return [
+        _numbers(cells, column.unit, dialect, from_text)
+        if isinstance(cells, Numbers)
+        else _texts(cells, dialect, from_text)
+        for cells, column in zip(stretch, table.columns, strict=True)
+    ]
+
+
+def _lines(fields: list[list[str]], dialect: Dialect) -> list[str]:
+    lines = map(dialect.delimiter.join, zip(*fields, strict=True))
+    return [(line or '""') + dialect.newline for line in lines]
+
+
+def _number_text(value: float) -> str:
     """The shortest text that reads back as the value."""
     return repr(value).removesuffix(".0")
 
@@ -94,7 +146,7 @@ def _numbers(numbers: Numbers, unit: Unit | None, dialect: Dialect, from_text: b
         texts[words] = [_field(unguard(text), dialect) for text in given[words].tolist()]
     elif numbers.given.dtype == np.float32:  # whose shortest text is shorter than a double's
         values = np.where(numbers.kept, values.astype(np.float32).astype(str).astype(float), values)
-    computed = list(map(number_text, values[is_number & ~as_given].tolist()))
+    computed = list(map(_number_text, values[is_number & ~as_given].tolist()))
     if dialect.decimal == "," or unit is not None:
         around = (unit or Unit()).around
         computed = [_quoted(around(t.replace(".", dialect.decimal)), dialect) for t in computed]
