@@ -1,7 +1,5 @@
 """``complete``: check what was given, then fit."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal

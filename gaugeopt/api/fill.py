@@ -1,7 +1,5 @@
 """``fill``: the data back as it came, with its gaps filled."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from typing import Any

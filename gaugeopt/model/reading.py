@@ -1,7 +1,5 @@
 """Reading a model file of any format so far."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Writing the record of a fit as a model file."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 

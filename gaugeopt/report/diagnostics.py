@@ -1,7 +1,5 @@
 """The charts of how good a fit is, and of how it went."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

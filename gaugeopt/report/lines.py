@@ -1,7 +1,5 @@
 """Series as lines, with their fills and intervals."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

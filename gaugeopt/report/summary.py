@@ -1,7 +1,5 @@
 """A fit in plain words. The terminal, the report and ``Fit.summary`` share this one wording."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass

@@ -66,12 +66,10 @@ class CPTensor:
         shape = self.shape
         cut = min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
         dense = np.zeros((math.prod(shape[:cut]), math.prod(shape[cut:])))
-        for start in range(0, self.rank, _COMPONENT_BLOCK):
-            block = slice(start, start + _COMPONENT_BLOCK)
+        for block in chunks(self.rank, _COMPONENT_BLOCK):
             factors = [factor[:, block] for factor in self.factors]
-            dense += (_khatri_rao(factors[:cut]) * self.weights[block]) @ _khatri_rao(
-                factors[cut:]
-            ).T
+            leading = _khatri_rao(factors[:cut]) * self.weights[block]
+            dense += leading @ _khatri_rao(factors[cut:]).T
         return dense.reshape(shape)
 
     def inner(self, other: CPTensor) -> float:

@@ -1,7 +1,5 @@
 """Sparse observations of a tensor, with repeats folded."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 from functools import cached_property, partial

@@ -224,7 +224,10 @@ CASES = {
     "oracle": ("mip", lambda fit: set(fit(oracle="mip").oracle_calls) == {"backend"}),
     "formulation": (
         "paper",
-        lambda fit: columns(fit.solving(formulation="paper")) != columns(fit.solving()),
+        lambda fit: (
+            columns(fit.solving(formulation="paper", radius=0.05))
+            != columns(fit.solving(radius=0.05))
+        ),
     ),
     "solver_options": (
         {"presolve": "off"},

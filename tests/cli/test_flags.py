@@ -265,5 +265,5 @@ def test_benchmarks_run_their_jobs_on_a_scheduler(cli):
         cli(f"bench oracle --size 3x3 --backend enumerate {flags}")
         cli(f"bench paper --experiment order --quick --method silrtc --memory-limit 1e-9 {flags}")
         jobs = sum(len(rows_of(name)) for name in ("real", "oracle", "paper"))
-        assert cluster.scheduler.n_tasks == jobs > 2
+        assert cluster.scheduler.n_tasks - 3 == jobs > 2  # each connection has a task of its own
         assert count_events(cluster, "add-client") == 3

@@ -5,8 +5,6 @@ contracts the tensor to a matrix, whose rows are the slices of the *inner* mode 
 are those of the *closing* mode. The closing factor follows from the column sums.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ A subtree leaves the list of pending ones only when its result has come back, an
 claimed only once that list is empty.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
