@@ -80,7 +80,8 @@ def _misfit(rows: Rows, threads: int, family: AtomFamily, atoms: Atoms, weights:
     """The squared errors of a few atoms, several times quicker from their bits than in CP form."""
     total = 0.0
     for part in chunks(len(rows.values), _ROWS_AT_ONCE):
-        sums = Unpacked(Cells(rows.indices[part], rows.shape), family, threads)
-        misses = sums.combine(atoms, weights) - rows.values[part]
+        cells = Cells(rows.indices[part], rows.shape)
+        misses = Unpacked(cells, family, threads).combine(atoms, weights)
+        misses -= rows.values[part]
         total += float(misses @ (rows.counts[part] * misses if len(rows.counts) else misses))
     return total

@@ -35,6 +35,8 @@ def gap_code_warnings(
     Where ``dataset`` is only a sample, ``count_of`` says how often a value occurs in the whole.
     """
     observations = dataset.observations
+    if max(observations.values.max(), -observations.values.min()) < np.abs(_SORTED_CODES).min():
+        return []
     stride = len(observations.values) // _MOST_SAMPLED + 1
     ends = [observations.values.argmin(), observations.values.argmax()] if stride > 1 else []
     rows = np.r_[0 : len(observations.values) : stride, ends].astype(np.int64)
