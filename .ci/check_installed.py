@@ -25,7 +25,8 @@ value = given.columns[-1]
 hidden = given[value].dropna().sample(300, random_state=0)
 given.loc[hidden.index, value] = None
 given.to_csv("gaps.csv", index=False)
-complete("gaps.csv", "-o", "filled.csv")
+complete("gaps.csv", "-o", "filled.csv", "--report", "report.html")
+assert "Held-out cells" in Path("report.html").read_text(encoding="utf-8")
 filled = pd.read_csv("filled.csv")
 assert filled[value].notna().all()
 pd.testing.assert_frame_equal(filled[given[value].notna()], given.dropna())
