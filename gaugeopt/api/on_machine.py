@@ -141,6 +141,7 @@ def _hints(dataset: Dataset) -> Hints:
         coordinates={k: m.coordinates for k, m in modes.items() if m.coordinates is not None},
         measures=len(modes) - 1 if dataset.has_columns else None,
         covariates=dataset.covariates,
+        picture=dataset.picture,
     )
 
 

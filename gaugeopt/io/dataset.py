@@ -78,6 +78,11 @@ class Dataset:
         last = self.modes[-1]
         return last.name in ("column", "variable") and not (last.labels is None or last.sequential)
 
+    @property
+    def picture(self) -> tuple[int, ...]:
+        """The modes of an image file's rows and columns. Those of a stack follow its pages."""
+        return () if self.source != IMAGE else (1, 2) if self.modes[0].name == "page" else (0, 1)
+
 
 IMAGE = "an image"  # the source of a dataset from an image file
 SERIES = Mode("series", 1, sequential=False)  # the second mode of a single series

@@ -10,7 +10,6 @@ from matplotlib.figure import FigureBase
 
 from gaugeopt.arrays import Floats
 from gaugeopt.centers.field.center import Field
-from gaugeopt.io.dataset import IMAGE
 from gaugeopt.model.record import FitRecord
 from gaugeopt.report import picking
 from gaugeopt.report.style import add_heading
@@ -58,7 +57,8 @@ def choose_picture(record: FitRecord) -> Picture | None:
     model = picking.fills(record, grid.reshape(len(shape), -1).T).reshape(observed.shape)
     completed = np.where(np.isnan(observed), model, observed)
     # Eight bits are shown as they are, and any other depth over the range that it takes.
-    low, high = np.quantile(np.nan_to_num(completed, nan=np.nanmean(completed)), [0, 1])
+    known = np.ma.masked_invalid(completed)
+    low, high = (known.min(), known.max()) if known.count() else (0, 1)
     low, high = (0, 255) if low >= 0 and 2 < high <= 255 else (low, high)
     shown = [f"page {page}"] * down + [f"1 row and column in {step}"] * (step > 1)
     panels = [("Observed", "the gaps are magenta", observed)] * picking.has_data(record)
@@ -70,8 +70,8 @@ def choose_picture(record: FitRecord) -> Picture | None:
 def _mode_of_rows(record: FitRecord) -> int | None:
     """The columns come next. An array is an image if a field fits it, with three channels alike."""
     dataset, held = record.dataset, record.result.validation
-    if dataset.source == IMAGE:
-        return int(dataset.modes[0].name == "page")
+    if dataset.picture:
+        return dataset.picture[0]
     colours = record.slices.shape[2:] == (3,) and all(m.labels is None for m in dataset.modes)
     colours &= picking.variables_mode(record) is None
     return 0 if colours and held and dict(held.blend).get(Field.name, 0) > 0.5 else None

@@ -1,6 +1,7 @@
 """Choose how to fit: the paper's problem as it is given, or a model picked by validation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gaugeopt.selection.atoms.given_radius import fit_in_ball
 from gaugeopt.selection.atoms.placement import Placement
 from gaugeopt.selection.choice import choose, fit_at_radius
 from gaugeopt.selection.context import Context, named_family
+from gaugeopt.selection.large_fields import as_large_field, fit_large_field
 from gaugeopt.selection.streamed.fit import fit_observations
 from gaugeopt.selection.streamed.fit import suits as is_streamed
 from gaugeopt.selection.survey.hints import Hints
@@ -33,7 +35,9 @@ def prepare(
 ) -> tuple[SliceMap, Structure]:
     """The slices to fit, and their structure. Data that is fitted in passes surveys itself."""
     stated = stated_structure(slices, len(observations.values), hints, options)
-    if is_vast_and_unordered(observations, stated, options):
+    if large := as_large_field(observations, slices, stated, hints, options):
+        return large
+    if is_vast_and_unordered(observations, slices, stated, options):
         stated = replace(stated, dense=False)
     return (
         (slices, stated)
@@ -61,8 +65,9 @@ def solve(
         exact_oracle(observations.cells, family, options).check()
         if result := exact_from_sample(observations, slices, family, radius, run):
             return bounded(result)
-    if is_streamed(structure, options):
-        result = fit_observations(observations, slices, structure, run)
+    if (large := structure.field and not structure.dense) or is_streamed(structure, options):
+        fit = partial(fit_large_field, unwanted=unwanted) if large else fit_observations
+        result = fit(observations, slices, structure, run)
         run.warn_unless_useful(result)
         return result
     compact = slices.compact(observations)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +11,11 @@ from gaugeopt.centers.field.pyramid import filled
 from gaugeopt.tensors.dense import DenseTensor
 from gaugeopt.tensors.observations import Observations
 
-# By the number of modes, and from best to cheapest: the side of a patch, the rounds at each scale,
-# and the work for a place and for a cell.
-_PLANS = {
-    2: ((4, 4, 1.8e-6, 9e-7), (3, 4, 7e-7, 5e-7), (3, 2, 4e-7, 3e-7)),
-    3: ((3, 3, 6e-6, 3e-6), (3, 1, 2e-6, 1e-6)),
-}
-# Larger patches cut the error by 2%, and the last rounds by as much. That is worth this much work.
+# By the number of modes and the side of a patch: a round's work for a place, and for a cell.
+_WORK = {(2, 4): (4.5e-7, 2.2e-7), (2, 3): (1.8e-7, 1.2e-7), (3, 3): (2e-6, 1e-6)}
+# More rounds at each scale gain under 1%.
+_ROUNDS = 4
+# The larger patches cut the error by 2%, and are taken if they need at most this work.
 _WORTH = 3.0
 # The correlations of more channels than this are dearer than the field, and poorly known.
 _MOST_CHANNELS = 256
@@ -31,13 +28,13 @@ class Field(Center):
 
     name = "a field"
 
-    def __init__(self, order: int, reach: float, pilot: Center | None = None) -> None:
-        self._order, self._reach, self.pilot = order, reach, pilot
+    def __init__(self, order: int, reach: float = 3.5, pilot: Center | None = None) -> None:
+        self.order, self._reach, self.pilot = order, reach, pilot
 
     def cost(self, structure: Structure) -> float:
-        suits = structure.dense and len(structure.field) >= self._order
+        suits = structure.dense and len(structure.field) >= self.order
         suits &= math.prod(structure.shape) <= _MOST_CHANNELS * self._places(structure)
-        return self._plan(structure, _WORTH)[0] if suits else math.inf
+        return self._plan(structure)[1] if suits else math.inf
 
     def fit(
         self,
@@ -46,30 +43,33 @@ class Field(Center):
         resources: Resources,
         earlier: Sequence[Estimate] = (),
     ) -> Estimate:
-        places = sorted(structure.field[: self._order])
+        places = sorted(structure.field[: self.order])
         modes = [*(k for k in range(len(cells.shape)) if k not in places), *places]
         shape, back = [cells.shape[k] for k in modes], np.argsort(modes)
         field = np.full(shape, np.nan, np.float32)
         level = cells.values.mean()  # taken off, so that single precision is spent on the detail
         field.transpose(back)[tuple(cells.indices.T)] = cells.values - level
-        field, start = field.reshape(-1, *shape[-self._order :]), None
-        patches = self._plan(structure, min(_WORTH, resources.work))[1]
+        field, start = field.reshape(-1, *shape[-self.order :]), None
+        side, work = self._plan(structure)
+        rounds = math.ceil(_ROUNDS * min(1.0, resources.work / work))
         if earlier and structure.observed > _MANY_CELLS:
-            start = (earlier[0].tensor.to_dense().transpose(modes) - level).astype(np.float32)
-            start, patches = start.reshape(field.shape), replace(patches, rounds=1)
-        field = filled(field, patches, resources, start)
+            start = earlier[0].tensor.to_dense().transpose(modes)
+            start, rounds = (
+                np.subtract(start, level, np.empty(shape, np.float32)).reshape(field.shape),
+                1,
+            )
+        field = filled(field, Patches(side, rounds, self._reach), resources, start)
         return Estimate(DenseTensor(np.add(field.reshape(shape).transpose(back), level, order="C")))
 
-    def _plan(self, structure: Structure, work: float) -> tuple[float, Patches]:
-        """The best plan within ``work``, or else the cheapest, after the work that it takes."""
+    def _plan(self, structure: Structure) -> tuple[int, float]:
+        """The side of a patch, and the work of all rounds."""
+        sizes = self._places(structure), math.prod(structure.shape)
         plans = [
-            (
-                a_place * self._places(structure) + a_cell * math.prod(structure.shape),
-                Patches(side, rounds, self._reach),
-            )
-            for side, rounds, a_place, a_cell in _PLANS[self._order]
+            (side, _ROUNDS * float(np.dot(rates, sizes)))
+            for (order, side), rates in _WORK.items()
+            if order == self.order
         ]
-        return next((plan for plan in plans if plan[0] <= work), plans[-1])
+        return next((plan for plan in plans if plan[1] <= _WORTH), plans[-1])
 
     def _places(self, structure: Structure) -> int:
-        return math.prod(structure.shape[k] for k in structure.field[: self._order])
+        return math.prod(structure.shape[k] for k in structure.field[: self.order])

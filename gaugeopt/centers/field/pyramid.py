@@ -16,6 +16,8 @@ from gaugeopt.runtime.parallel import parallel_map
 
 # By the number of modes: the side of a tile whose matrix stays in the cache, and its margin.
 _TILES = {2: (200, 8), 3: (40, 4)}
+# With many channels, a tile is cut down to this many cells.
+_TILE_CELLS = 1_000_000
 
 
 def filled(
@@ -29,6 +31,7 @@ def filled(
         start = _from_coarser(field, patches, resources)
     start = np.where(missing, start, field)
     result, (side, margin) = start.copy(), _TILES[field.ndim - 1]
+    side = min(side, int((_TILE_CELLS / len(field)) ** (1 / (field.ndim - 1))))
 
     def refine(spans: tuple[tuple[int, int], ...]) -> None:
         own = (slice(None), *(slice(*span) for span in spans))

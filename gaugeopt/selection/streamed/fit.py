@@ -45,7 +45,9 @@ _CLASSES_A_DOUBLING, _PRIOR_CELLS = 4, 10
 def suits(structure: Structure, options: Options) -> bool:
     automatic = options.radius is None and options.center in (None, "auto", "smooth")
     automatic &= options.named_loss.quadratic
-    return automatic and not structure.dense and structure.observed > MANY_CELLS
+    return (
+        automatic and not (structure.dense or structure.field) and structure.observed > MANY_CELLS
+    )
 
 
 def fit_observations(

@@ -17,6 +17,7 @@ class Hints:
     ``sequential`` modes have a natural order, in which ``sequences`` lists their slices and
     ``coordinates`` places them. ``temporal`` modes are time, and those in ``clocks`` count seconds.
     ``measures`` is a mode whose slices have names of their own, as a table's columns do.
+    The modes in ``picture`` are the rows and columns of an image file.
     """
 
     sequential: tuple[int, ...] = ()
@@ -28,6 +29,7 @@ class Hints:
     coordinates: Mapping[int, Floats] = field(default_factory=dict)
     measures: int | None = None
     covariates: Covariates | None = None
+    picture: tuple[int, ...] = ()
 
     def places(self, slices: SliceMap, mode: int) -> Floats:
         """The coordinates of a mode's compact slices, or their ranks if those do not rise."""

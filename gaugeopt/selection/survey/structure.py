@@ -20,11 +20,13 @@ _DENSE_SIZES = ((20_000, math.inf), (5_000_000, 150), (30_000_000, 10))
 # An unlabelled mode is time only if close cells correlate this well, or if it is long, this well.
 # The rows of a table that is sorted by group look ordered too, but less so.
 _SERIES, _LONG = (0.6, 0.15), 1000
-# Modes span a field if close cells correlate this well along each. In photographs it is over 0.6.
-_FIELD = 0.5
+# Modes span a field if close cells correlate this well along each, or if it is wide, this well.
+# In most photographs it is over 0.8, and in one of stars about 0.4.
+_FIELD, _WIDE = (0.5, 0.25), 64
 # An array with more observed cells than this is fitted in passes, unless it is a table or ordered.
-_VAST, _MOST_COLUMNS = 800_000, 300
-_CORNER_CELLS, _CORNER_SLICES = 100_000, 20
+VAST, _MOST_COLUMNS = 800_000, 300
+# Its sample has about this many, and at least this many slices of a mode, in a few long runs.
+_SAMPLE_CELLS, _SAMPLE_SLICES, _MOST_RUNS, _SHORTEST_RUN = 100_000, 20, 3, 64
 # Positions within this of a whole step are on it: months differ in length, and clocks drift.
 _JITTER = 0.12
 
@@ -45,34 +47,43 @@ def stated_structure(slices: SliceMap, observed: int, hints: Hints, options: Opt
     return Structure(shape, observed, dense, ordered, time, variables, {}, options.nonnegative)
 
 
-def is_vast_and_unordered(observations: Observations, stated: Structure, options: Options) -> bool:
+def is_vast_and_unordered(
+    observations: Observations, slices: SliceMap, stated: Structure, options: Options
+) -> bool:
     """Whether a large array has neither the few columns nor the order that its centres live on.
 
-    The order is looked for in a corner of the tensor, since a whole survey would take seconds.
+    The order is looked for in a sample of the tensor, since a whole survey would take seconds.
     """
     lengths = [length for length in stated.shape if length > 1]
     table = len(lengths) < 2 or math.prod(lengths) // max(lengths) <= _MOST_COLUMNS
     if (
         not stated.dense
-        or stated.observed <= _VAST
+        or stated.observed <= VAST
         or stated.ordered
         or table
         or options.radius is not None
         or not options.named_loss.quadratic
     ):
         return False
-    share = (_CORNER_CELLS / stated.observed) ** (1 / len(lengths))
-    inside = np.ones(stated.observed, bool)
-    for column, length in zip(observations.indices.T, observations.shape, strict=True):
-        inside &= column < column.min() + max(_CORNER_SLICES, share * length)
-    corner = subset(observations, inside)
-    if len(corner.values) < _CORNER_SLICES:
-        return True
-    corner = SliceMap.of(corner, options.sequential).compact(corner)
-    random = np.random.default_rng(options.seed)
-    return not any(
-        likeness(corner, mode, random).nearby > _SERIES[1] for mode in options.sequential
+    cells, random = sample_of(observations, slices), np.random.default_rng(options.seed)
+    return cells is None or not any(
+        likeness(cells, mode, random).nearby > _SERIES[1] for mode in options.sequential
     )
+
+
+def sample_of(observations: Observations, slices: SliceMap) -> Observations | None:
+    """A few runs of slices, spread over each mode, as a tensor. None if it is nearly empty."""
+    long = sum(length > _SAMPLE_SLICES for length in slices.compact_shape)
+    share = min(1.0, _SAMPLE_CELLS / len(observations.values)) ** (1 / max(1, long))
+    inside, chosen = np.ones(len(observations.values), bool), []
+    for kept, column, length in zip(slices.kept, observations.indices.T, slices.shape, strict=True):
+        count = max(_SAMPLE_SLICES, int(share * len(kept)))
+        runs = np.array_split(kept, max(1, min(_MOST_RUNS, count // _SHORTEST_RUN)))
+        size = count // len(runs)
+        chosen.append(np.concatenate([run[max(0, len(run) - size) // 2 :][:size] for run in runs]))
+        inside &= np.isin(np.arange(length), chosen[-1])[column]
+    part = SliceMap(slices.shape, tuple(chosen))
+    return part.compact(subset(observations, inside)) if inside.sum() >= _SAMPLE_SLICES else None
 
 
 def survey(
@@ -84,13 +95,7 @@ def survey(
         structure = replace(structure, binary=is_binary(observations))
     if options.is_papers_problem:
         return slices, structure
-    cells = slices.compact(observations)
-    unasked = options.radius is not None and options.center == "mean"
-    if options.variables is None and structure.variables is None and not unasked:
-        measures = hints.measures if options.radius is None else None
-        structure = replace(structure, variables=find_variables(cells, structure.ordered, measures))
-    cells = Units.of(cells, structure, power_choices(cells, structure)[0]).observations(cells)
-    structure = _with_order(cells, structure, hints, options)
+    cells, structure = examined(slices.compact(observations), structure, hints, options)
 
     # Slices whose order means nothing are sorted by their standardised values, so that neither
     # that order nor a variable's unit changes the fit. The kink keeps opposite signs apart.
@@ -107,6 +112,18 @@ def survey(
     return slices, replace(structure, shape=slices.compact_shape, spacing=spacing)
 
 
+def examined(
+    cells: Observations, structure: Structure, hints: Hints, options: Options
+) -> tuple[Observations, Structure]:
+    """Compact ``cells`` standardised, and their structure with its variables and its order."""
+    unasked = hints.picture or (options.radius is not None and options.center == "mean")
+    if options.variables is None and structure.variables is None and not unasked:
+        measures = hints.measures if options.radius is None else None
+        structure = replace(structure, variables=find_variables(cells, structure.ordered, measures))
+    cells = Units.of(cells, structure, power_choices(cells, structure)[0]).observations(cells)
+    return cells, _with_order(cells, structure, hints, options)
+
+
 def _with_order(
     cells: Observations, structure: Structure, hints: Hints, options: Options
 ) -> Structure:
@@ -114,6 +131,9 @@ def _with_order(
     random = np.random.default_rng(options.seed)
     modes = {*structure.ordered, *options.sequential} - {structure.variables}
     found = {mode: likeness(cells, mode, random) for mode in sorted(modes)}
+    found |= {
+        k: replace(found[k], nearby=1.0, beyond_chance=True) for k in modes & {*hints.picture}
+    }
     ordered = sorted({*structure.ordered, *(k for k in found if found[k].beyond_chance)})
     series = [k for k in ordered if k in found and cells.shape[k] > 1]
     named = [k for k in series if k in hints.temporal] or [
@@ -121,9 +141,10 @@ def _with_order(
     ]
     strong = [k for k in series if found[k].nearby > _SERIES[cells.shape[k] >= _LONG]]
     time = max(named or strong, key=lambda k: found[k].across, default=None)
-    long = [k for k in series if cells.shape[k] >= SHORTEST_IN_FIELD]
-    long.sort(key=lambda k: (found[k].nearby <= _FIELD, -cells.shape[k]))
-    field = tuple(long[:3]) if len(long) > 1 and found[long[1]].nearby > _FIELD else ()
+    long = [k for k in series if cells.shape[k] >= SHORTEST_IN_FIELD and structure.dense]
+    smooth = [k for k in long if found[k].nearby > _FIELD[cells.shape[k] >= _WIDE]]
+    long.sort(key=lambda k: (k not in hints.picture, k not in smooth, -cells.shape[k]))
+    field = tuple(long[:3]) if len(smooth) > 1 else ()
     return replace(structure, ordered=tuple(ordered), time=time, field=field)
 
 

@@ -125,6 +125,9 @@ def _patches(
     for mode in ordered:
         joins[tuple(slice(None) if k == mode else 1 for k in range(missing.ndim))] = True
     labels = ndimage.label(missing, joins)[0]
+    wanted, numbers = np.unique(labels[tuple(cells.T)]), np.zeros(labels.max() + 1, np.int16)
+    numbers[wanted] = 1 + np.arange(len(wanted))  # a large picture has millions of others
+    labels = numbers[labels]
     boxes, found = ndimage.find_objects(labels), labels[tuple(cells.T)].tolist()
     small = {k for k in found if labels[boxes[k - 1]].size <= _LARGEST_PATCH * missing.size}
     masks = {k: labels[boxes[k - 1]] == k for k in small}
