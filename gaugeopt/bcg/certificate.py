@@ -9,8 +9,9 @@ from gaugeopt.bcg.problem import Problem
 
 # Bounds give way by this much of the sums they are made of: far more than rounding can add.
 _ROUNDING = 1e-12
-# A residual is shortened by this factor at a time, in search of its best multiple.
-_SHORTENING, _MOST_SHORTENINGS = 0.8, 100
+# A residual is shortened by this factor at a time, in search of its best multiple. It is halved
+# while it proves nothing, and after so many steps what it could prove is next to nothing.
+_SHORTENING, _MOST_SHORTENINGS = 0.8, 20
 
 
 def box_bound(problem: Problem, radius: float) -> float:
@@ -39,7 +40,7 @@ def separation_bound(problem: Problem, radius: float, residual: Floats, limit: f
         bound = float(problem.weights @ heights - multiple * reach - slack)
         if bound < best:  # it is concave in the multiple
             break
-        best, multiple = bound, multiple * _SHORTENING
+        best, multiple = bound, multiple * (_SHORTENING if bound > 0 else 0.5)
     return max(0.0, problem.constant + best) * (1 - _ROUNDING)
 
 
