@@ -130,3 +130,23 @@ def test_a_sign_pattern_is_still_recovered_exactly():
     fit = gaugeopt.complete(with_gaps(truth, 0.98))
     assert (fit.status, fit.n_atoms) == ("optimal", 2)
     np.testing.assert_allclose(fit.to_dense(), truth, atol=1e-9)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"radius": 2, "center": "mean", "tol": 0.01}])
+def test_every_checkpoint_of_the_named_loss_gives_its_log_loss_and_resumes(
+    keywords, monkeypatch, tmp_path
+):
+    def fitted(**more):
+        return gaugeopt.complete(DATA[:30, :30], loss="logistic", **keywords, **more)
+
+    saved = []
+    monkeypatch.setattr("gaugeopt.ball.run.CHECKPOINT_SECONDS", 0.0)
+    monkeypatch.setattr(gaugeopt.Fit, "save", lambda fit, _: saved.append(fit))
+    whole = fitted(checkpoint=tmp_path / "m.npz")
+    assert saved[0].status == "interrupted"
+    for fit in saved:
+        chances = np.where(TRUTH[:30, :30], fit.to_dense(), 1 - fit.to_dense())[~GAPS[:30, :30]]
+        assert fit.lower_bound <= fit.loss == pytest.approx(-np.log(chances).mean())
+    resumed = fitted(resume=saved[0])
+    assert (resumed.status, resumed.center) == (whole.status, "mean")
+    assert resumed.validation.error == pytest.approx(whole.validation.error)
