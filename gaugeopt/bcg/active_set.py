@@ -60,12 +60,8 @@ class InMemorySet(ActiveSet):
         self.problem, self.loss_at_origin = problem, problem.loss_at(np.zeros(len(problem.cells)))
         self.columns = problem.packing.pack(self.atoms)
 
-    def point(self) -> Floats:
-        """The sum of the atoms in each cell, shape (m,)."""
-        return self.problem.packing.combine(self.columns, self.weights)
-
     def standing(self) -> Standing:
-        return self.problem.standing(self.point())
+        return self.problem.standing(self.problem.packing.combine(self.columns, self.weights))
 
     def box_bound(self) -> float:
         return box_bound(self.problem, self.radius)

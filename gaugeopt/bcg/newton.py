@@ -38,9 +38,6 @@ class NewtonSet(InMemorySet):
         self._random = np.random.default_rng(0)
         self.reset(self.atoms, self.weights)
 
-    def point(self) -> Floats:
-        return self._point
-
     def standing(self) -> Standing:
         return self._standing
 
@@ -118,6 +115,6 @@ class NewtonSet(InMemorySet):
         return Packing(cells, problem.family, rounded * curvatures.min())
 
     def _move(self, atoms: Atoms, weights: Floats, point: Floats, standing: Standing) -> None:
-        self.atoms = self.columns = atoms[weights > 0]
+        self.atoms = atoms[weights > 0]
         self.weights, self._point, self._standing = weights[weights > 0], point, standing
         self._values = self.problem.packing.correlate(self.atoms, standing.objective)

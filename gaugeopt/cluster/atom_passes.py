@@ -85,6 +85,5 @@ def best_entries(
     """A word for each slice, given the ``total`` of ``fields``, and the atoms' values with them."""
     marked = total > 0 if nonnegative else total < 0
     gains = total.clip(min=0) if nonnegative else np.abs(total)
-    return np.packbits(marked, bitorder="little").view(np.uint64), gains.sum(
-        axis=0, dtype=np.float64
-    )
+    words = np.packbits(marked, bitorder="little").view(np.uint64)
+    return words, gains.sum(axis=0, dtype=np.float64)

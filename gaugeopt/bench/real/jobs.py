@@ -93,10 +93,8 @@ class RealJob:
             row = replace(row, average_precision=precision)
         if (mode := self.source.variables) is None:
             return row
-        spreads, variable = (
-            _moments(self.source.dataset.observations, mode)[1],
-            test.indices[:, mode],
-        )
+        spreads = _moments(self.source.dataset.observations, mode)[1]
+        variable = test.indices[:, mode]
         counts = np.bincount(variable, test.counts, len(spreads))
         squares = np.bincount(variable, test.counts * misses**2 + test.scatter, len(spreads))
         if not (scored := (counts > 0) & (spreads > 0)).any():

@@ -45,10 +45,9 @@ class Placement:
 
     def ball(self, run: Run, trial: bool = True) -> Ball:
         """Its models, and any that it starts from, go through ``placed``."""
-        cells, family = self.cells, self.context.family
-        scales = (
-            slice_scales(cells.indices, self.residuals, cells.shape) if self.stretched else None
-        )
+        cells, family, scales = self.cells, self.context.family, None
+        if self.stretched:
+            scales = slice_scales(cells.indices, self.residuals, cells.shape)
         if self.context.structure.variables is None:
             return Ball(cells, family, run, self.tensor, scales, trial=trial)
         return Ball(with_values(cells, self.residuals), family, run, None, scales, trial=trial)

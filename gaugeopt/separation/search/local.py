@@ -114,14 +114,10 @@ class LocalSearch:
         """The objective as ``kernels.sweep`` takes it, scaled so that a slice gains about 1."""
         scaled = objective / (np.abs(objective).max() or 1.0)
         spread = math.sqrt(scaled @ scaled * self.cells.order / self.cells.atom_length) or 1.0
-        values, rough = (
-            np.empty(len(self.entries), np.float32),
-            np.empty(len(self.entries), np.int16),
-        )
-        totals, unit = (
-            np.empty(self.cells.atom_length, np.float32),
-            1 / spread / kernels.ROUGH_LARGEST,
-        )
+        values = np.empty(len(self.entries), np.float32)
+        rough = np.empty(len(self.entries), np.int16)
+        totals = np.empty(self.cells.atom_length, np.float32)
+        unit = 1 / spread / kernels.ROUGH_LARGEST
         narrow = (scaled / spread).astype(np.float32)
         kernels.distribute(narrow, self.entries, self.starts, unit, values, totals, rough)
         return values, totals, rough, unit
