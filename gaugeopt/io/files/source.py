@@ -1,4 +1,4 @@
-"""Opening a file or standard input, and unpacking it."""
+"""Opening a file or standard input, unpacking it, and copying what it holds."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
@@ -83,6 +83,15 @@ def zip_members(stream: IO[bytes]) -> list[str]:
     stream.seek(0)
     _check_size(sum(member.file_size for member in members))
     return [member.filename for member in members]
+
+
+def copy_zip(old: zipfile.ZipFile, stream: IO[bytes], changes: Mapping[str, bytes | None]) -> None:
+    """``changes`` replace members or add to them, and None leaves one out."""
+    with zipfile.ZipFile(stream, "w") as new:
+        new.compression = max((member.compress_type for member in old.infolist()), default=0)
+        for name in dict.fromkeys([*old.namelist(), *changes]):
+            if (member := changes[name] if name in changes else old.read(name)) is not None:
+                new.writestr(name, member)
 
 
 @contextmanager

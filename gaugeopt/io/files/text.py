@@ -45,7 +45,7 @@ def decode(raw: bytes, encoding: str | None, *, only_numbers: bool = False) -> T
             raw.decode("utf-8")
     except UnicodeDecodeError as error:
         if only_numbers:
-            raw = raw.decode(encoding or "utf-8", "replace").encode()
+            raw = raw.decode(encoding := encoding or "latin-1", "replace").encode()
         elif encoding is None and _looks_western(raw, error.start):
             raw, encoding, guessed = raw.decode("cp1252").encode(), "cp1252", True
         else:

@@ -22,9 +22,10 @@ from gaugeopt.io.settings import ReadSettings
 
 @dataclass(frozen=True, eq=False)
 class Archive:
-    """All ``variables`` of a file, and the ``chosen`` arrays, or the names of a list's two."""
+    """A file's ``variables`` and ``content``, and the ``chosen`` arrays or a list's two."""
 
     variables: Mapping[str, Any]
+    content: bytes
     chosen: tuple[str, ...] = ()
     list_names: tuple[str, str] | None = None
 
@@ -47,7 +48,9 @@ def read_mask(arrays: Mapping[str, Any], settings: ReadSettings) -> Any:
         raise InputError(f"--mask {settings.mask}: {error}") from None
 
 
-def from_variables(variables: Mapping[str, Any], settings: ReadSettings, format: str) -> Dataset:
+def from_variables(
+    variables: Mapping[str, Any], settings: ReadSettings, format: str, content: bytes
+) -> Dataset:
     arrays = {name: array for name, array in variables.items() if hasattr(array, "dtype")}
     names = _choose({k: v for k, v in arrays.items() if k != settings.mask}, settings)
     array, mask = arrays[names[0]], read_mask(arrays, settings)
@@ -67,7 +70,7 @@ def from_variables(variables: Mapping[str, Any], settings: ReadSettings, format:
         dataset,
         value_name=names[0] if len(names) == 1 else "value",
         warnings=(*dataset.warnings, *warnings),
-        original=Original(format, contents=Archive(variables, tuple(names))),
+        original=Original(format, contents=Archive(variables, content, tuple(names))),
     )
 
 
@@ -101,14 +104,14 @@ def from_list(
 
 
 def filled_variables(completion: Completion, format: str, label_kinds: str) -> dict[str, Any]:
-    """The input's variables if it had this format, the filled arrays, and otherwise the labels."""
+    """The filled arrays and, unless the input had this format, the labels."""
     layers, archive = completion.arrays(), completion.original.contents
     if completion.original.format != format or not isinstance(archive, Archive):
         modes = () if completion.filling.listed_only else completion.modes
         labels = {f"{m.name}_labels": plain(m, label_kinds) for m in modes if m.labels is not None}
         names = completion.layer_names(completion.dataset.value_name)
         return labels | dict(zip(names, layers, strict=True))
-    variables = dict(archive.variables)
+    variables: dict[str, Any] = {}
     for k, chosen in enumerate(archive.chosen or [completion.dataset.value_name]):
         own = layers[..., k] if len(archive.chosen) > 1 else layers
         given = archive.variables.get(chosen)
@@ -116,13 +119,21 @@ def filled_variables(completion: Completion, format: str, label_kinds: str) -> d
             own = own.reshape(len(own), *given.shape)
             own = own.astype(given.dtype) if given.dtype.kind == "f" else own
         variables |= dict(zip(completion.layer_names(chosen), own, strict=True))
+    if taken := [
+        name for name in variables if name in archive.variables and name not in archive.chosen
+    ]:
+        raise InputError(f"the output would add a variable {listed(taken)}, and the file has one")
     if archive.list_names is not None:
         at, of = archive.list_names
         cells = np.argwhere(~np.isnan(layers[0]))
         values = layers[0][tuple(cells.T)]
-        wide_enough = np.promote_types(variables[at].dtype, np.min_scalar_type(max(layers.shape)))
+        wide_enough = np.promote_types(
+            archive.variables[at].dtype, np.min_scalar_type(max(layers.shape))
+        )
         variables[at] = (cells + completion.modes[0].first).astype(wide_enough)
-        variables[of] = values if variables[of].ndim == 1 else values[:, None]
+        given = archive.variables[of]
+        values = values.astype(given.dtype) if given.dtype.kind == "f" else values
+        variables[of] = values if given.ndim == 1 else values[:, None]
     return variables
 
 

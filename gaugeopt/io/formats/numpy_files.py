@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from gaugeopt.arrays import Ints
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode, listed
-from gaugeopt.io.files.source import damage_as_error, is_zip_with
+from gaugeopt.io.files.source import copy_zip, damage_as_error, is_zip_with
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Format, Stream, starts_with
 from gaugeopt.io.formats.named_arrays import (
@@ -29,8 +30,8 @@ from gaugeopt.tensors.observations import checked_indices
 
 
 def _read_npy(stream: Stream, settings: ReadSettings) -> Dataset:
-    dataset = from_dense(load_npy(stream), settings, read_mask({}, settings))
-    return replace(dataset, source="a NumPy array", original=Original("npy"))
+    dataset = from_dense(array := load_npy(stream), settings, read_mask({}, settings))
+    return replace(dataset, source="a NumPy array", original=Original("npy", contents=array.dtype))
 
 
 def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -> Ints:
@@ -40,47 +41,57 @@ def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -
 
 
 def _write_npy(stream: Stream, completion: Completion) -> None:
-    header = {"descr": "<f8", "fortran_order": False, "shape": completion.array_shape}
+    own = completion.original.contents
+    kind = own.str if isinstance(own, np.dtype) and own.kind == "f" else "<f8"
+    header = {"descr": kind, "fortran_order": False, "shape": completion.array_shape}
     np.lib.format.write_array_header_1_0(stream, header)
     for layers in completion.flat_blocks() if completion.model else ():
-        stream.write(layers[completion.layer].astype("<f8").tobytes())
+        stream.write(layers[completion.layer].astype(kind).tobytes())
 
 
 def _read_npz(stream: Stream, settings: ReadSettings) -> Dataset:
     with damage_as_error("a NumPy archive of numbers"):
-        with np.load(stream, allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in archive.files if name in archive}
+        arrays, content = {}, stream.read()
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            for name in archive.files:
+                try:
+                    arrays[name] = archive[name]
+                except ValueError as error:  # a pickle is only ever copied
+                    if "allow_pickle" not in str(error):
+                        raise
         if "gaugeopt_model" in arrays:
             raise InputError("this is a model file, not data: use it with gaugeopt predict")
         if {"format", "shape", "data"} <= set(arrays):
             import scipy.sparse
 
             stream.seek(0)
-            arrays = {"value": scipy.sparse.load_npz(stream)}
+            arrays, content = {"value": scipy.sparse.load_npz(stream)}, b""
         elif {"coords", "shape", "data"} <= set(arrays):
-            arrays = {
-                "indices": arrays["coords"].T,
-                "values": arrays["data"],
-                "shape": arrays["shape"],
-            }
+            listing = {"indices": arrays["coords"].T, "values": arrays["data"]}
+            arrays, content = listing | {"shape": arrays["shape"]}, b""
     lists = [name for name in arrays if name.endswith("values") and name[:-6] + "indices" in arrays]
     wanted = several(settings.value) or lists
     if not lists or not set(wanted) <= set(lists):
-        return replace(from_variables(arrays, settings, "npz"), source="a NumPy archive")
+        return replace(from_variables(arrays, settings, "npz", content), source="a NumPy archive")
     if len(wanted) > 1:
         raise InputError(f"there are several lists, {listed(lists)}: choose one with --value")
     name = str(wanted[0])
     names = (name[:-6] + "indices", name)
     dataset = from_list(arrays[names[0]], arrays[name], arrays.get("shape"), 0, settings, name)
-    original = Original("npz", contents=Archive(arrays, list_names=names))
+    original = Original("npz", contents=Archive(arrays, content, list_names=names))
     return replace(dataset, source="a NumPy archive", original=original)
 
 
 def _write_npz(stream: Stream, completion: Completion) -> None:
-    with zipfile.ZipFile(stream, "w") as archive:
-        for name, array in filled_variables(completion, "npz", "biufmM").items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+    arrays, given = filled_variables(completion, "npz", "biufmM"), completion.original.contents
+    content = given.content if (is_own := completion.original.format == "npz") else b""
+    if is_own and not content:  # the file of a sparse array, which becomes a plain one
+        arrays = {**given.variables, **arrays}
+    members = {}
+    for name, array in arrays.items():
+        np.save(member := io.BytesIO(), array, allow_pickle=False)
+        members[f"{name}.npy"] = member.getvalue()
+    copy_zip(zipfile.ZipFile(io.BytesIO(content), "a"), stream, members)
 
 
 NPY = Format(

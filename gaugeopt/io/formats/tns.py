@@ -8,7 +8,9 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
+from operator import add
 
 import numpy as np
 
@@ -22,11 +24,12 @@ from gaugeopt.io.formats.contract import Format, Stream
 from gaugeopt.io.labels.indices import zero_based
 from gaugeopt.io.labels.numbers import is_gap, to_number
 from gaugeopt.io.objects.arrays import from_dense, is_missing
-from gaugeopt.io.original import Listing, Original
+from gaugeopt.io.original import Dialect, Listing, Original
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.tensors.observations import Observations, checked_shape
 
 _TOOLBOX = re.compile(rb"(?:\s*#[^\n]*\n)*\s*(sp)?tensor[ \t]*\n")
+_ROW = re.compile(r"^([^\S\n]*[^\s#].*\n)", re.M)
 
 
 def _has_toolbox_header(data: bytes) -> bool:
@@ -34,9 +37,8 @@ def _has_toolbox_header(data: bytes) -> bool:
 
 
 def _read(stream: Stream, settings: ReadSettings) -> Dataset:
-    data = decode(stream.read(), settings.encoding, only_numbers=True).data
-    kind, source, start, notes = "tns", "FROSTT text", 0, []
-    stated = None
+    text = decode(stream.read(), settings.encoding, only_numbers=True)
+    kind, source, data, start, stated, notes = "tns", "FROSTT text", text.data, 0, None, []
     if _has_toolbox_header(data):
         kind, source = "sptensor", "Tensor Toolbox text"
         shape, stated, start = _toolbox_header(data)
@@ -56,13 +58,14 @@ def _read(stream: Stream, settings: ReadSettings) -> Dataset:
     values = rows[:, -1].copy()
     values[is_missing(values, settings)] = np.nan
     check_finite(values, place)
+    dialect = Dialect(" ", settings.decimal or ".", text.encoding, text.mark, text.newline)
     observed = ~np.isnan(values)
     return Dataset(
         Observations(indices[observed], values[observed], [mode.length for mode in modes]),
         modes,
         source=source,
         notes=tuple(notes),
-        original=Original(kind, listing=Listing(indices, values[:, None])),
+        original=Original(kind, dialect, Listing(indices, values[:, None]), contents=data),
     )
 
 
@@ -81,22 +84,45 @@ def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -
     return zero_based(rows[:, :-1] if has_values else rows, settings, 1, place)[0][:, : len(modes)]
 
 
-def _write(stream: Stream, completion: Completion) -> None:
-    is_own = completion.original.format in ("tns", "sptensor")
-    base = completion.modes[0].first if is_own else 1
+def _write(stream: Stream, completion: Completion, kind: str = "tns") -> None:
+    """From a file of the same kind, the given lines are copied, with the comments above them."""
+    original, shape = completion.original, completion.shape
+    base = completion.modes[0].first if original.format in ("tns", "sptensor") else 1
+    is_copy = original.format == kind and original.contents is not None
+    dialect = original.dialect if is_copy else Dialect()
+    top = ["sptensor\n", f"{len(shape)}\n", " ".join(map(str, shape)) + "\n", "0\n"] * (
+        kind != "tns"
+    )
+    given, end = [], ""
+    if is_copy:
+        text = original.contents.decode().removesuffix("\n") + "\n"
+        *parts, end = _ROW.split(text)
+        given = list(map(add, ["", *parts[2::2]], parts[1::2]))
+        top, given = [parts[0], *given[: len(top)]], given[len(top) :]
+    if kind != "tns":
+        top[-1] = _with_value(top[-1], str(completion.count_rows()))
+
+    def write(lines: list[str]) -> None:
+        stream.write(
+            "".join(lines).replace("\n", dialect.newline).encode(dialect.encoding, "replace")
+        )
+
+    stream.write(dialect.mark)
+    write(top)
     for block in completion.blocks(rounded=True):
         columns = [map(str, column.tolist()) for column in (block.indices + base).T]
-        values = (repr(v).removesuffix(".0") for v in block.layers[completion.layer][:, 0].tolist())
+        numbers = block.layers[completion.layer][:, 0].tolist()
+        values = [repr(v).removesuffix(".0").replace(".", dialect.decimal) for v in numbers]
         lines = [" ".join(row) + "\n" for row in zip(*columns, values, strict=True)]
-        stream.write("".join(lines).encode())
+        for k in np.flatnonzero((block.rows >= 0) & is_copy).tolist():
+            line = given[block.rows[k]]
+            lines[k] = line if block.kept[k, 0] else _with_value(line, values[k])
+        write(lines)
+    write([end])
 
 
-def _write_toolbox(stream: Stream, completion: Completion) -> None:
-    lengths = " ".join(map(str, completion.shape))
-    stream.write(
-        f"sptensor\n{len(completion.shape)}\n{lengths}\n{completion.count_rows()}\n".encode()
-    )
-    _write(stream, completion)
+def _with_value(row: str, value: str) -> str:
+    return re.sub(r"^([^#\n]*?)[^\s#]+(?=\s*(#.*)?\n\Z)", rf"\g<1>{value}", row, flags=re.M)
 
 
 def _read_rows(
@@ -194,5 +220,5 @@ TOOLBOX = replace(
     recognizes=lambda stream: _has_toolbox_header(
         stream.read(4096).removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")
     ),
-    write=_write_toolbox,
+    write=partial(_write, kind="sptensor"),
 )

@@ -30,6 +30,7 @@ from gaugeopt.limits import MAX_DENSE_CELLS
 _ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _FEWEST_NUMBERS = 3  # a sheet of notes may hold a year or a version
 _TOP_ROWS = 200
+_STATES = ("visible", "hidden", "veryHidden")
 
 Rows = Iterable[Sequence[Any]]
 
@@ -38,13 +39,15 @@ Rows = Iterable[Sequence[Any]]
 class Workbook:
     """The sheet that was read, with its ``cells``, and the file's ``content`` if it is xlsx.
 
-    ``sheets`` gives the rows of every sheet, by title.
+    ``sheets`` gives the rows of every sheet by its title, and ``states`` says which are hidden.
     """
 
     title: str
     cells: Any
     sheets: Mapping[str, Callable[[], Rows]]
+    states: Mapping[str, str]
     content: bytes | None = None
+    epoch: Any = None
 
 
 def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
@@ -58,15 +61,13 @@ def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
         sheets = {
             sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in book.worksheets
         }
-        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        states = {sheet.title: sheet.sheet_state for sheet in book.worksheets}
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             paths = sheet_paths(archive)
-
-            def formulas(title: str) -> list[str]:
-                return uncalculated(archive, archive.read(paths[title]))
-
-            title, notes = _choose(sheets, visible, settings, lambda title: len(formulas(title)))
-            if stale := formulas(title):
+            title, notes = _choose(
+                sheets, states, settings, lambda t: len(uncalculated(archive, paths[t]))
+            )
+            if stale := uncalculated(archive, paths[title]):
                 more = f", as do {counted(len(stale) - 1, 'other')}" * (len(stale) > 1)
                 raise InputError(
                     f"on the sheet {title!r}, cell {stale[0]} holds a formula that was never "
@@ -76,7 +77,9 @@ def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
         bounds = (openpyxl.utils.range_boundaries(span.decode()) for span in spans)
         merged = [(top - 1, bottom, left - 1, right) for left, top, right, bottom in bounds]
         cells = _cells(sheets[title](), merged)
-    return _grid(Workbook(title, cells, sheets, content), "xlsx", settings), notes
+    return _grid(
+        Workbook(title, cells, sheets, states, content, book.epoch), "xlsx", settings
+    ), notes
 
 
 def read_xls(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
@@ -101,14 +104,17 @@ def read_xls(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
             return (list(map(value, row)) for row in sheet.get_rows())
 
         sheets = {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
-        visible = [sheet.name for sheet in book.sheets() if not sheet.visibility]
-        title, notes = _choose(sheets, visible, settings, lambda title: 0)
+        states = {sheet.name: _STATES[sheet.visibility] for sheet in book.sheets()}
+        title, notes = _choose(sheets, states, settings, lambda title: 0)
         cells = _cells(sheets[title](), book.sheet_by_name(title).merged_cells)
-    return _grid(Workbook(title, cells, sheets), "xls", settings), notes
+    return _grid(Workbook(title, cells, sheets, states), "xls", settings), notes
 
 
 def _choose(
-    sheets: dict[str, Any], visible: list[str], settings: ReadSettings, unread: Callable[[str], int]
+    sheets: dict[str, Any],
+    states: dict[str, str],
+    settings: ReadSettings,
+    unread: Callable[[str], int],
 ) -> tuple[str, list[str]]:
     """``unread`` counts a sheet's formulas without a result, which may well be numbers."""
     if settings.sheet is not None:
@@ -123,6 +129,7 @@ def _choose(
         )
         return numbers >= _FEWEST_NUMBERS or numbers + unread(title) >= _FEWEST_NUMBERS
 
+    visible = [title for title, state in states.items() if state == "visible"]
     tables = (title for width in (3, 1) for title in visible if holds_table(title, width))
     title = visible[0] if len(visible) == 1 else next(tables, visible[0])
     others = [other for other in sheets if other != title]

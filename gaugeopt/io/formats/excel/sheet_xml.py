@@ -1,115 +1,153 @@
-"""What only the XML inside an xlsx file shows or allows: stale formulas, and edits in place.
+"""The XML inside an xlsx file, which alone shows stale formulas and allows edits in place.
 
 A library that loads and saves a workbook drops its charts and the results of its formulas.
 """
 
 from __future__ import annotations
 
-import io
+import math
 import posixpath
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from html import escape
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from gaugeopt.io.formats.contract import Stream
-
-_BOOK = "xl/workbook.xml"
-_ROW = re.compile(rb"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.S)
-_CELL = re.compile(rb"<((?:\w+:)?)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.S)
-_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
-_RESULT = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
-_PLACE = re.compile(rb"""\br=["']([A-Z]*)(\d+)""")
-_STYLE = re.compile(rb"""\ss=["']\d+["']""")
+BOOK = "xl/workbook.xml"
+MAX_ROWS, MAX_COLUMNS, MAX_LETTERS = 1_048_576, 16_384, 32_767
+FORMULA = re.compile(r"<(?:\w+:)?f[\s>/]")
+_DATA, _ROW, _CELL = (
+    re.compile(rf"<((?:\w+:)?){tag}\b([^>]*?)(?:/>|>(.*?)</\1{tag}>)", re.S)
+    for tag in ("sheetData", "row", "c")
+)
+_RESULT = re.compile(r"<(?:\w+:)?v>([^<]+)<")
+_PLACE = re.compile(r"""\sr=["']([A-Z]*)(\d+)["']""")
+_STYLE = re.compile(r"""\ss=["']\d+["']""")
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 # The mark of XlsxWriter, which stores 0 for a formula unless it is told the result.
 _WRITES_ZEROS = b'calcId="124519"'
 
 
+class Cell(NamedTuple):
+    """The XML of its attributes, but for its address, and of its content."""
+
+    attributes: str = ""
+    content: str = ""
+
+    @property
+    def style(self) -> str:
+        return "".join(_STYLE.findall(self.attributes))
+
+
+@dataclass(frozen=True)
+class Row:
+    """Its cells are by their column, from 1."""
+
+    attributes: str = ""
+    cells: dict[int, Cell] = field(default_factory=dict)
+
+
+def linked_parts(archive: zipfile.ZipFile, path: str) -> dict[str, str]:
+    """The members of the archive that one of them refers to, by the id of the link."""
+    folder, name = posixpath.split(path)
+    links = f"{folder}/_rels/{name}.rels"
+    found = ElementTree.fromstring(archive.read(links)) if links in archive.namelist() else ()
+    targets = {link.get("Id", ""): posixpath.join(folder, link.get("Target", "")) for link in found}
+    return {key: posixpath.normpath(target).lstrip("/") for key, target in targets.items()}
+
+
 def sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
     """For the title of each sheet, the member of the archive that holds it."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    targets = linked_parts(archive, BOOK)
     return {
-        sheet.get("name", ""): posixpath.normpath(posixpath.join("xl", targets[link])).lstrip("/")
-        for sheet in ElementTree.fromstring(archive.read(_BOOK)).iterfind(".//{*}sheet")
+        sheet.get("name", ""): targets[link]
+        for sheet in ElementTree.fromstring(archive.read(BOOK)).iterfind(".//{*}sheet")
         for key, link in sheet.items()
         if key.endswith("}id")
     }
 
 
-def uncalculated(archive: zipfile.ZipFile, xml: bytes) -> list[str]:
+def uncalculated(archive: zipfile.ZipFile, path: str) -> list[str]:
     """The addresses of a sheet's formulas that have no result, or only a stand-in for one."""
-    if not _FORMULA.search(xml):
-        return []
-    empty, zeros, count = [], [], 0
-    for cell in _CELL.finditer(xml):
-        if cell[3] and _FORMULA.search(cell[3]):
+    xml, empty, zeros, count = archive.read(path).decode(errors="replace"), [], [], 0
+    for cell in _CELL.finditer(xml) if FORMULA.search(xml) else ():
+        if cell[3] and FORMULA.search(cell[3]):
             count += 1
             place, result = _PLACE.search(cell[2]), _RESULT.search(cell[3])
-            address = (place[1] + place[2]).decode() if place else "?"
-            if result is None and b'"str"' not in cell[2] and b'"inlineStr"' not in cell[2]:
+            address = place[1] + place[2] if place else "?"
+            if result is None and '"str"' not in cell[2] and '"inlineStr"' not in cell[2]:
                 empty.append(address)
-            elif result is not None and result[1] in (b"0", b"0.0"):
+            elif result is not None and result[1] in ("0", "0.0"):
                 zeros.append(address)
-    book = archive.read(_BOOK)
+    book = archive.read(BOOK)
     awaits_calculation = re.search(rb"""fullCalcOnLoad=["'](1|true)""", book)
     are_stand_ins = awaits_calculation and (len(zeros) == count or _WRITES_ZEROS in book)
     return empty + zeros if are_stand_ins else empty
 
 
-def write_edited(
-    stream: Stream,
-    content: bytes,
-    title: str,
-    edits: Mapping[int, Mapping[int, float]],
-    macros: bool,
-) -> bool:
-    """Copy a workbook with some numbers changed, given by row and column from 1. NaN clears one.
+class Sheet:
+    """A sheet's XML, cut round its rows. Its dates count from ``epoch``."""
 
-    False, with nothing written, if such a cell holds a formula or cannot be found, or if the copy
-    is to be of the kind with ``macros`` and the workbook is not, or the reverse.
-    """
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if (b"macroEnabled.main" in archive.read("[Content_Types].xml")) != macros:
-            return False
-        path, waiting = sheet_paths(archive)[title], dict(edits)
+    def __init__(self, xml: str, epoch: datetime, is_resized: bool) -> None:
+        head, self._prefix, _, self._data, self._tail = _DATA.split(xml, maxsplit=1)
+        self._head = re.sub(r"<(\w+:)?dimension\b[^>]*/>", "", head) if is_resized else head
+        self._epoch = epoch
 
-        def edited(row: re.Match[bytes]) -> bytes:
-            place = _PLACE.search(row[2])
-            if place is None or (number := int(place[2])) not in waiting:
-                return row[0]
-            cells = _edited_cells(row[1], row[3] or b"", number, waiting[number])
-            if cells is None:
-                return row[0]
-            del waiting[number]
-            attributes = re.sub(rb'\sspans="[^"]*"', b"", row[2])
-            return b"<%brow%b>%b</%brow>" % (row[1], attributes, cells, row[1])
+    def rows(self) -> dict[int, Row]:
+        """By their number, from 1. A row or a cell without an address follows that before it."""
+        from openpyxl.utils import column_index_from_string
 
-        sheet = _ROW.sub(edited, archive.read(path))
-        if waiting:
-            return False
-        # A workbook that claims an older version is calculated anew when it is opened.
-        book = re.sub(rb'calcId="\d+"', b'calcId="0"', archive.read(_BOOK))
-        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as copy:
-            for name in archive.namelist():
-                copy.writestr(name, {path: sheet, _BOOK: book}.get(name) or archive.read(name))
-    return True
+        rows, number = {}, 0
+        for _, attributes, content in _ROW.findall(self._data or ""):
+            number = int(place[2]) if (place := _PLACE.search(attributes)) else number + 1
+            rows[number], column = (
+                Row(re.sub(r'\sspans="[^"]*"', "", _PLACE.sub("", attributes))),
+                0,
+            )
+            for _, own, inner in _CELL.findall(content):
+                place = _PLACE.search(own)
+                column = column_index_from_string(place[1]) if place else column + 1
+                rows[number].cells[column] = Cell(_PLACE.sub("", own), inner)
+        return rows
 
+    def with_rows(self, rows: Iterable[tuple[int, Row]]) -> bytes:
+        from openpyxl.utils import get_column_letter
 
-def _edited_cells(prefix: bytes, xml: bytes, row: int, edits: Mapping[int, float]) -> bytes | None:
-    from openpyxl.utils import column_index_from_string, get_column_letter
+        x, parts = self._prefix, []
+        for number, row in rows:
+            cells = "".join(
+                f'<{x}c r="{get_column_letter(column)}{number}"{attributes}>{content}</{x}c>'
+                for column, (attributes, content) in sorted(row.cells.items())
+            )
+            parts.append(f'<{x}row r="{number}"{row.attributes}>{cells}</{x}row>')
+        return "".join(
+            [self._head, f"<{x}sheetData>", *parts, f"</{x}sheetData>", self._tail]
+        ).encode()
 
-    cells, styles = {}, {}
-    for cell in _CELL.finditer(xml):
-        if (place := _PLACE.search(cell[2])) is None:
+    def cell(self, item: Any, style: str) -> Cell:
+        """What Excel's numbers cannot hold exactly is written as text, and text is no formula."""
+        x = self._prefix
+        if item is None or (isinstance(item, str | float) and (item == "" or item != item)):
+            return Cell(style)
+        if (number := self._number(item)) is not None:
+            return Cell(style + ' t="b"' * isinstance(item, bool), f"<{x}v>{number!r}</{x}v>")
+        text = str(item).removesuffix(" 00:00:00") if isinstance(item, date) else str(item)
+        text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
+        inner = f'<{x}is><{x}t xml:space="preserve">{text}</{x}t></{x}is>'
+        return Cell(f'{style} t="inlineStr"', inner)
+
+    def _number(self, item: Any) -> float | None:
+        if isinstance(item, float):
+            return float(item) if math.isfinite(item) else None
+        if isinstance(item, int):
+            return int(item) if abs(item) < 10**15 else None
+        if not isinstance(item, date | time | timedelta) or getattr(item, "tzinfo", None):
             return None
-        column = column_index_from_string(place[1].decode())
-        if column in edits and _FORMULA.search(cell[0]):
-            return None
-        cells[column], styles[column] = cell[0], b"".join(_STYLE.findall(cell[2]))
-    for column, value in edits.items():
-        address = f"{get_column_letter(column)}{row}".encode()
-        number = b"<%bv>%a</%bv>" % (prefix, value, prefix) if value == value else b""
-        style = styles.get(column, b"")
-        cells[column] = b'<%bc r="%b"%b>%b</%bc>' % (prefix, address, style, number, prefix)
-    return b"".join(cells[column] for column in sorted(cells))
+        from openpyxl.utils.datetime import to_excel
+
+        days = float(to_excel(item, self._epoch))
+        is_too_fine = getattr(item, "microsecond", 0) % 1000 or getattr(item, "nanosecond", 0)
+        return None if is_too_fine or (isinstance(item, date) and days < 1) else days

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,7 @@ from gaugeopt.io.objects import cf
 
 # What an interval's ends share with their variable.
 _SHARED_ATTRIBUTES = ("units", "coordinates", "grid_mapping")
+_ROUNDING = r"(least_significant_digit|_Quantize\w+)"
 
 
 def check_netcdf(completion: Completion) -> None:
@@ -46,7 +49,7 @@ def write_netcdf(stream: Stream, completion: Completion) -> None:
 
 def _fill(path: Path, names: tuple[str, ...], completion: Completion) -> None:
     layers = completion.arrays()
-    with open_netcdf(path, "a") as file:
+    with _without_rounding(path, names), open_netcdf(path, "a") as file:
         variables = all_variables(file)
         order = variables[names[0]].dimensions
         for k, name in enumerate(names):
@@ -59,6 +62,21 @@ def _fill(path: Path, names: tuple[str, ...], completion: Completion) -> None:
                 _widen_range(variable, np.ravel(array.attrs["actual_range"]), own[0])
             for end, values in zip(completion.layer_names(variable.name)[1:], own[1:], strict=True):
                 _add_end(variable, end, values, array.attrs)
+
+
+@contextmanager
+def _without_rounding(path: Path, names: tuple[str, ...]) -> Iterator[None]:
+    """Hide the attributes by which the library would round all that it writes, given or not."""
+
+    def rename(pattern: str, by: Callable[[str], str]) -> None:
+        with open_netcdf(path, "a") as file:
+            for variable in map(all_variables(file).__getitem__, names):
+                for key in filter(re.compile(pattern).fullmatch, variable.ncattrs()):
+                    variable.renameAttribute(key, by(key))
+
+    rename(_ROUNDING, lambda key: "x" + key)
+    yield
+    rename("x" + _ROUNDING, lambda key: key[1:])
 
 
 def _widen_range(variable: Any, ends: Any, values: Floats) -> None:

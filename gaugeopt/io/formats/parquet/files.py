@@ -116,9 +116,10 @@ def _files(folder: Path, above: set[Path]) -> Iterator[Path]:
 def _keys(folders: list[Path]) -> dict[str, Any]:
     """For each name in subfolders like ``year=2024``, an array with an entry for each folder."""
     arrow, keys = require("pyarrow", "reading Parquet"), {}
-    found = [dict(map(unquote, p.split("=", 1)) for p in f.parts if "=" in p) for f in folders]  # type: ignore[misc]
-    for name in dict.fromkeys(name for pairs in found for name in pairs):
-        texts = [None if (text := pairs.get(name)) == _NO_KEY else text for pairs in found]
+    pairs = [re.findall(r"([^/=]+)=([^/]*)", folder.as_posix()) for folder in folders]
+    found = [{unquote(name): unquote(text) for name, text in own} for own in pairs]
+    for name in dict.fromkeys(name for own in found for name in own):
+        texts = [None if (text := own.get(name)) == _NO_KEY else text for own in found]
         is_whole = all(re.fullmatch(r"-?\d{1,9}", text, re.A) for text in texts if text is not None)
         keys[name] = arrow.array(texts, "string").cast("int32" if is_whole else "string")
     return keys

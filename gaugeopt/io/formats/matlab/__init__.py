@@ -1,4 +1,4 @@
-"""MATLAB's files. Format 7.3, which is HDF5, is read too; an output has format 5."""
+"""MATLAB's files. An output has format 5, unless only the input's 7.3 can hold all that it has."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, listed
-from gaugeopt.io.files.extras import require
 from gaugeopt.io.files.source import damage_as_error
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Format, Stream, starts_with
+from gaugeopt.io.formats.matlab import version5, version7
 from gaugeopt.io.formats.named_arrays import Archive, filled_variables, from_list, from_variables
 from gaugeopt.io.original import Original
 from gaugeopt.io.settings import ReadSettings, several
@@ -26,18 +26,8 @@ _MOST_BYTES_IN_A_VARIABLE = 2**31
 
 
 def _read(stream: Stream, settings: ReadSettings) -> Dataset:
-    import scipy.io
-
-    is_hdf5 = stream.read(10) == b"MATLAB 7.3"
-    stream.seek(0)
-    h5py = require("h5py", "reading MATLAB's format 7.3") if is_hdf5 else None
     with damage_as_error("a MATLAB file"):
-        if h5py is None:
-            loaded = {k: _plain(v) for k, v in scipy.io.loadmat(stream).items() if k[:2] != "__"}
-        else:
-            with h5py.File(stream) as file:
-                loaded = {name: _from_hdf5(file[name]) for name in file if name[0] != "#"}
-    variables = _flattened(loaded)
+        variables = _flattened(_load(content := stream.read()))
     wanted = list(several(settings.value))
     lists = [
         (name.removesuffix(values) + indices, name)
@@ -50,19 +40,24 @@ def _read(stream: Stream, settings: ReadSettings) -> Dataset:
         names = listed([values for _, values in lists])
         raise InputError(f"there are several lists, {names}: choose one with --value")
     dataset = (
-        _from_list(variables, lists[0], settings)
+        _from_list(variables, lists[0], settings, content)
         if lists
-        else from_variables(variables, settings, "mat")
+        else from_variables(variables, settings, "mat", content)
     )
     modes = dataset.modes if lists else tuple(replace(mode, first=1) for mode in dataset.modes)
-    notes = dataset.notes
-    if lost := [name for name, item in variables.items() if item is None]:
-        notes = (*notes, f"MATLAB objects cannot be copied to an output: {listed(lost)}.")
-    return replace(dataset, modes=modes, source="a MATLAB file", notes=notes)
+    return replace(dataset, modes=modes, source="a MATLAB file")
+
+
+def _load(content: bytes) -> dict[str, Any]:
+    import scipy.io
+
+    if content.startswith(version7.VERSION, 124):
+        return version7.load(content)
+    return {k: _plain(v) for k, v in scipy.io.loadmat(io.BytesIO(content)).items() if k[:2] != "__"}
 
 
 def _from_list(
-    variables: dict[str, Any], names: tuple[str, str], settings: ReadSettings
+    variables: dict[str, Any], names: tuple[str, str], settings: ReadSettings, content: bytes
 ) -> Dataset:
     """Tensor Toolbox's sparse tensor: subscripts from 1, their values, and the size."""
     indices, values = (np.asarray(variables[name]) for name in names)
@@ -76,45 +71,17 @@ def _from_list(
     return replace(
         dataset,
         notes=("Each mode ends at its largest index; if it goes on, pass --shape.",) * unsized,
-        original=Original("mat", contents=Archive(variables, list_names=names)),
+        original=Original("mat", contents=Archive(variables, content, list_names=names)),
     )
 
 
 def _plain(item: Any) -> Any:
-    """A struct, or an object of an old-style class, as a dict. None for what cannot be saved."""
+    """A struct, or an object of an old-style class, as a dict. None for a newer object."""
     if type(item).__name__ in ("MatlabFunction", "MatlabOpaque"):
         return None
     if isinstance(item, np.ndarray) and item.dtype.names and item.size == 1:
         return {name: _plain(item[name].item()) for name in item.dtype.names}
     return item
-
-
-def _from_hdf5(node: Any) -> Any:
-    kind = node.attrs.get("MATLAB_class", b"double")
-    kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-    if "MATLAB_sparse" in node.attrs:
-        import scipy.sparse
-
-        parts = (node.get("data", np.zeros(0))[()], node.get("ir", np.zeros(0, int))[()])
-        shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
-        return scipy.sparse.csc_array((*parts, node["jc"][()]), shape)
-    if hasattr(node, "keys"):
-        return None if kind == "function_handle" else {k: _from_hdf5(node[k]) for k in node}
-    if node.attrs.get("MATLAB_empty"):
-        return np.zeros((0, 0))
-    if node.attrs.get("MATLAB_object_decode") == 3:
-        return None
-    array = np.asarray(node[()]).T  # stored with the axes in reverse
-    if array.dtype.names:
-        return array["real"] + 1j * array["imag"]
-    if array.dtype.kind == "O":
-        cells = np.empty(array.shape, object)
-        for at, reference in np.ndenumerate(array):
-            cells[at] = _from_hdf5(node.file[reference])
-        return cells
-    if kind == "char":
-        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(array).tolist()])
-    return array.astype(bool) if kind == "logical" else array
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -130,25 +97,22 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
 
 
 def _write(stream: Stream, completion: Completion) -> None:
-    import scipy.io
-
-    nested: dict[str, Any] = {}
-    is_own = completion.original.format == "mat"
-    for name, item in filled_variables(completion, "mat", "biuf").items():
-        *structs, last = map(_valid_name, name.split(".") if is_own else [name])
-        place = nested
-        for struct in structs:
-            place = place.setdefault(struct, {})
-        if item is not None:
-            place[last] = item.astype(object) if not is_own and item.dtype.kind == "U" else item
-    content = io.BytesIO()  # the writer seeks backwards, which a pipe or gzip cannot
-    scipy.io.savemat(
-        content,
-        nested,
-        long_field_names=True,
-        oned_as="column" if completion.dataset.single_series else "row",
-    )
-    stream.write(content.getbuffer())
+    arrays, archive = filled_variables(completion, "mat", "biuf"), completion.original.contents
+    if completion.original.format != "mat":
+        arrays = {
+            _valid_name(k): a.astype(object) if a.dtype.kind == "U" else a
+            for k, a in arrays.items()
+        }
+        parts = [version5.saved(arrays, "column" if completion.dataset.single_series else "row")]
+    elif version5.is_version5(archive.content):
+        parts = version5.with_arrays(archive.content, arrays)
+    elif archive.content.startswith(version7.VERSION, 124) and any(
+        item is None for item in archive.variables.values()
+    ):
+        parts = version7.with_arrays(archive.content, arrays)
+    else:
+        parts = version5.with_arrays(version5.saved(_load(archive.content)), arrays)
+    stream.writelines(parts)
 
 
 def _check(completion: Completion) -> None:
@@ -171,7 +135,7 @@ MAT = Format(
     suffixes=(".mat",),
     holds="arrays",
     heeds=("value",),
-    recognizes=starts_with(b"MATLAB 5.0", b"MATLAB 7.3"),
+    recognizes=starts_with(b"MATLAB 5.0", b"MATLAB 7."),
     read=_read,
     write=_write,
     check=_check,
