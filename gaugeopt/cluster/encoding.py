@@ -21,8 +21,8 @@ from gaugeopt.tensors.observations import MAX_MAGNITUDE
 from gaugeopt.tensors.passes.rows import Rows
 from gaugeopt.tensors.sorting import chunks
 
-# Whole numbers below this are looked up in a table, which is several times quicker than hashing.
-_TABLE_LENGTH = 1 << 26
+# For each row the number of its label, and those labels.
+_Column = tuple[Ints, pd.Index]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +36,6 @@ class Encoded:
     values: Floats
     labels: list[pd.Index]
     observed: list[Bools]
-
-
-@dataclass(frozen=True, eq=False)
-class _Column:
-    """Without ``labels``, the ``codes`` are the labels themselves."""
-
-    codes: Ints
-    labels: pd.Index | None
 
 
 def encoded(
@@ -62,7 +54,8 @@ def encoded(
         codes, labels = _joined(columns.pop(0))
         result.codes.append(codes[rows])
         result.labels.append(labels)
-        result.observed.append(_marked(result.codes[-1], len(labels)))
+        result.observed.append(np.zeros(len(labels), bool))
+        result.observed[-1][result.codes[-1]] = True
     return result
 
 
@@ -104,10 +97,6 @@ def _parsed(frame: Any, piece: Piece, settings: ReadSettings) -> tuple[list[_Col
 
 
 def _column(labels: pd.Series) -> _Column:
-    if labels.dtype.kind in "iu":
-        numbers = labels.to_numpy(getattr(labels.dtype, "numpy_dtype", labels.dtype))
-        if numbers.min(initial=0) >= 0 and numbers.max(initial=0) < _TABLE_LENGTH:
-            return _Column(numbers.astype(np.int32), None)
     try:
         codes, distinct = pd.factorize(labels)
     except TypeError as error:
@@ -116,31 +105,11 @@ def _column(labels: pd.Series) -> _Column:
         ) from None
     if isinstance(distinct, pd.CategoricalIndex):
         distinct = distinct.astype(distinct.categories.dtype)
-    return _Column(codes.astype(np.int32), distinct)
+    return codes.astype(np.int32), distinct
 
 
-def _joined(parts: list[_Column]) -> tuple[Ints, pd.Index]:
-    if all(part.labels is None for part in parts):
-        codes = np.concatenate([part.codes for part in parts])
-        seen = _marked(codes, int(codes.max(initial=-1)) + 1)
-        ranks = np.cumsum(seen, dtype=np.int32) - 1
-        for rows in chunks(len(codes) * (not seen.all())):
-            codes[rows] = ranks.take(codes[rows])
-        return codes, pd.Index(np.flatnonzero(seen))
-    pairs = [
-        _joined([p]) if p.labels is None else (p.codes, p.labels) for p in parts if len(p.codes)
-    ]
-    if not pairs:
-        return parts[0].codes, pd.Index([])
-    places, labels = pd.factorize(pairs[0][1].append([own for _, own in pairs[1:]]))
-    each = np.split(places.astype(np.int32), np.cumsum([len(own) for _, own in pairs]))
-    return np.concatenate(
-        [new[codes] for new, (codes, _) in zip(each, pairs, strict=False)]
-    ), labels
-
-
-def _marked(codes: Ints, length: int) -> Bools:
-    seen = np.zeros(length, bool)
-    for rows in chunks(len(codes)):
-        seen[codes[rows]] = True
-    return seen
+def _joined(parts: list[_Column]) -> _Column:
+    parts = [(codes, own) for codes, own in parts if len(own)] or parts[:1]
+    places, labels = pd.factorize(parts[0][1].append([own for _, own in parts[1:]]))
+    each = np.split(places.astype(np.int32), np.cumsum([len(own) for _, own in parts]))[:-1]
+    return np.concatenate([new[codes] for new, (codes, _) in zip(each, parts, strict=True)]), labels

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import pickle
-import secrets
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,9 +15,9 @@ from gaugeopt.arrays import Ints
 from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.cluster.shards import OnWorkers
 from gaugeopt.cluster.source import Piece, Source, split_evenly
-from gaugeopt.errors import GaugeoptError, InputError
+from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode, listed
-from gaugeopt.io.files.atomic import PathLike, atomic_path
+from gaugeopt.io.files.atomic import PathLike, atomic_folder, atomic_path
 from gaugeopt.io.filling import Filling
 from gaugeopt.io.labels.lookup import locate_columns
 from gaugeopt.io.objects.arrow_reading import to_frame
@@ -52,7 +48,7 @@ def predict_folder(
     pieces = source.pieces(list(source.columns))
     if not pieces:
         raise InputError(f"the files in {cells} have no rows")
-    with _new_folder(Path(output)) as folder, connect(scheduler) as client:
+    with atomic_folder(output) as folder, connect(scheduler) as client:
         pool = WorkerPool(client)
         hands = split_evenly(pieces, len(pool.threads))
         files = (folder / f"part-{k:06}.parquet" for k in range(len(pieces)))
@@ -61,29 +57,6 @@ def predict_folder(
         model = np.frombuffer(pickle.dumps(without_data(record)), np.uint8)  # an array is sent once
         counts = np.sum(shards.map(_write, model, filling), axis=0)
     return Written(*counts.tolist())
-
-
-@contextmanager
-def _new_folder(target: Path) -> Iterator[Path]:
-    """A temporary folder, which becomes ``target`` if the block succeeds."""
-    real = Path(os.path.realpath(target))
-    temporary = real.with_name(f".{real.name[:40]}.{secrets.token_hex(4)}.part")
-    try:
-        if real.exists() and (not real.is_dir() or any(real.iterdir())):
-            raise InputError(
-                f"{target} exists: predictions on a cluster go to a new or empty folder"
-            )
-        temporary.mkdir()
-        yield temporary
-        for leftover in temporary.glob(".*"):  # of a worker that died in writing
-            leftover.unlink()
-        if real.exists():
-            real.rmdir()
-        temporary.rename(real)
-    except OSError as error:
-        raise GaugeoptError(f"cannot write {target}: {error.strerror or error}") from None
-    finally:
-        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def _itself(jobs: Any, _threads: int) -> Any:
@@ -111,12 +84,9 @@ def _write_piece(piece: Piece, file: Path, record: FitRecord, filling: Filling) 
         ends = predictions.interval(record, indices, filling.interval)
         layers += [np.where(np.isfinite(ends[1]), end, np.nan) for end in ends]
     columns = dict(zip(table.column_names, table.columns, strict=True))
+    is_blank = ~(covered | filling.fill_unobserved)
     for ending, layer in zip(("", "_lower", "_upper"), layers, strict=False):
-        name, values = (
-            dataset.value_name + ending,
-            np.where(covered | filling.fill_unobserved, layer, np.nan),
-        )
-        columns[name] = pa.array(values, from_pandas=True)
+        columns[dataset.value_name + ending] = pa.array(layer, mask=is_blank | np.isnan(layer))
     with atomic_path(file) as temporary:
         parquet.write_table(pa.table(columns), temporary)
     return len(frame), int((~covered).sum())

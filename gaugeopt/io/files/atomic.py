@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -22,21 +22,40 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     if _is_stream(Path(path)):
         yield Path(path)
         return
-    target = Path(os.path.realpath(path))
-    temporary = _beside(target)
-    try:
+    with _replacing(path, Path.unlink) as (target, temporary):
         temporary.touch(exist_ok=False)
         if target.exists():
             shutil.copymode(target, temporary)
         yield temporary
         with open(temporary, "rb+") as written:
             os.fsync(written.fileno())
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """The same for a folder, which must be new or empty."""
+    with _replacing(path, shutil.rmtree) as (target, temporary):
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise InputError(f"{path} exists: the output must be a new or empty folder")
+        temporary.mkdir()
+        yield temporary
+        for leftover in temporary.glob(".*"):  # of a process that died in writing
+            leftover.unlink()
+        with suppress(FileNotFoundError):
+            target.rmdir()
+
+
+@contextmanager
+def _replacing(path: PathLike, remove: Callable[[Path], None]) -> Iterator[tuple[Path, Path]]:
+    temporary = _beside(target := Path(os.path.realpath(path)))
+    try:
+        yield target, temporary
         os.replace(temporary, target)
     except OSError as error:
         raise GaugeoptError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         with suppress(OSError):
-            temporary.unlink()
+            remove(temporary)
 
 
 def check_writable(path: PathLike) -> None:

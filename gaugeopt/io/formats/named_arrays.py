@@ -17,7 +17,11 @@ from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.labels.indices import zero_based
 from gaugeopt.io.objects.arrays import from_array, from_sparse, with_variables
 from gaugeopt.io.original import Original
-from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.settings import ReadSettings, several
+
+# How the names of a list's indices and values end. An npz file goes only by the first.
+_LISTS = (("indices", "values"), ("subs", "vals"), ("idx", "vals"), ("idx", "val"), ("ind", "val"))
+_SIZES = ("sz", "size", "siz", "shape", "dims")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,30 @@ def read_mask(arrays: Mapping[str, Any], settings: ReadSettings) -> Any:
 def from_variables(
     variables: Mapping[str, Any], settings: ReadSettings, format: str, content: bytes
 ) -> Dataset:
+    """The list of cells among them or, if there is none or another is asked for, the arrays."""
+    wanted = list(several(settings.value))
+    lists = [
+        (prefix, prefix + indices, name)
+        for name in variables
+        for indices, values in (_LISTS if format == "mat" else _LISTS[:1])
+        if name.endswith(values) and (prefix := name.removesuffix(values)) + indices in variables
+        if wanted in ([], [name], [name.rpartition(".")[0]])
+    ]
+    if len(lists) > 1:
+        names = listed([name for *_, name in lists])
+        raise InputError(f"there are several lists, {names}: choose one with --value")
+    if lists:
+        dataset = _from_list(variables, *lists[0], int(format == "mat"), settings)
+        archive = Archive(variables, content, list_names=lists[0][1:])
+    else:
+        dataset, chosen = _from_arrays(variables, settings, format)
+        archive = Archive(variables, content, chosen)
+    return replace(dataset, original=Original(format, contents=archive))
+
+
+def _from_arrays(
+    variables: Mapping[str, Any], settings: ReadSettings, format: str
+) -> tuple[Dataset, tuple[str, ...]]:
     arrays = {name: array for name, array in variables.items() if hasattr(array, "dtype")}
     names = _choose({k: v for k, v in arrays.items() if k != settings.mask}, settings)
     array, mask = arrays[names[0]], read_mask(arrays, settings)
@@ -66,12 +94,9 @@ def from_variables(
         for other in arrays
         if other not in names and mask is None and _may_mask(other, arrays[other], array)
     ]
-    return replace(
-        dataset,
-        value_name=names[0] if len(names) == 1 else "value",
-        warnings=(*dataset.warnings, *warnings),
-        original=Original(format, contents=Archive(variables, content, tuple(names))),
-    )
+    modes = tuple(replace(mode, first=int(format == "mat")) for mode in dataset.modes)
+    name, warnings = names[0] if len(names) == 1 else "value", [*dataset.warnings, *warnings]
+    return replace(dataset, modes=modes, value_name=name, warnings=tuple(warnings)), tuple(names)
 
 
 def _may_mask(name: str, other: Any, data: Any) -> bool:
@@ -87,10 +112,16 @@ def _has_gaps(array: Any) -> bool:
     return isinstance(array, np.ndarray) and array.dtype.kind == "f" and bool(np.isnan(array).any())
 
 
-def from_list(
-    indices: Any, values: Any, shape: Any, base: int, settings: ReadSettings, name: str
+def _from_list(
+    variables: Mapping[str, Any], prefix: str, at: str, name: str, base: int, settings: ReadSettings
 ) -> Dataset:
     """Rows of indices that usually count from ``base``, their values, and perhaps the shape."""
+    indices, values = np.asarray(variables[at]), np.asarray(variables[name])
+    values = values.ravel() if 1 in values.shape else values
+    if indices.ndim == 2 and len(indices) != len(values) == indices.shape[1]:
+        indices = indices.T
+    sizes = (*(prefix + size for size in _SIZES), "shape")
+    shape = next((variables[size] for size in sizes if size in variables), None)
     if settings.mask is not None:
         raise InputError("--mask is for dense arrays; in a list, leave a gap's value out")
     if indices.ndim != 2 or indices.dtype.kind not in "iuf" or values.shape != (len(indices),):
@@ -100,7 +131,8 @@ def from_list(
         settings = replace(settings, shape=tuple(int(n) if n == n // 1 else n for n in lengths))
     indices, modes = zero_based(indices, settings, base, lambda row: f"row {row + base}")
     dataset = from_sparse(indices, values, [mode.length for mode in modes], settings)
-    return replace(dataset, modes=modes)
+    note = "Each mode ends at its largest index; if it goes on, pass --shape."
+    return replace(dataset, modes=modes, notes=(note,) * (settings.shape is None))
 
 
 def filled_variables(completion: Completion, format: str, label_kinds: str) -> dict[str, Any]:
@@ -119,19 +151,14 @@ def filled_variables(completion: Completion, format: str, label_kinds: str) -> d
             own = own.reshape(len(own), *given.shape)
             own = own.astype(given.dtype) if given.dtype.kind == "f" else own
         variables |= dict(zip(completion.layer_names(chosen), own, strict=True))
-    if taken := [
-        name for name in variables if name in archive.variables and name not in archive.chosen
-    ]:
+    if taken := sorted(variables.keys() & archive.variables.keys() - {*archive.chosen}):
         raise InputError(f"the output would add a variable {listed(taken)}, and the file has one")
     if archive.list_names is not None:
         at, of = archive.list_names
-        cells = np.argwhere(~np.isnan(layers[0]))
-        values = layers[0][tuple(cells.T)]
-        wide_enough = np.promote_types(
-            archive.variables[at].dtype, np.min_scalar_type(max(layers.shape))
-        )
-        variables[at] = (cells + completion.modes[0].first).astype(wide_enough)
-        given = archive.variables[of]
+        cells, given = np.argwhere(~np.isnan(layers[0])), archive.variables[of]
+        values, wide_enough = layers[0][tuple(cells.T)], np.min_scalar_type(max(layers.shape))
+        kind = np.promote_types(archive.variables[at].dtype, wide_enough)
+        variables[at] = (cells + completion.modes[0].first).astype(kind)
         values = values.astype(given.dtype) if given.dtype.kind == "f" else values
         variables[of] = values if given.ndim == 1 else values[:, None]
     return variables

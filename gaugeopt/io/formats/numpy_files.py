@@ -11,21 +11,14 @@ import numpy as np
 
 from gaugeopt.arrays import Ints
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset, Mode, listed
+from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.source import copy_zip, damage_as_error, is_zip_with
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Format, Stream, starts_with
-from gaugeopt.io.formats.named_arrays import (
-    Archive,
-    filled_variables,
-    from_list,
-    from_variables,
-    load_npy,
-    read_mask,
-)
+from gaugeopt.io.formats.named_arrays import filled_variables, from_variables, load_npy, read_mask
 from gaugeopt.io.objects.arrays import from_dense
 from gaugeopt.io.original import Original
-from gaugeopt.io.settings import ReadSettings, several
+from gaugeopt.io.settings import ReadSettings
 from gaugeopt.tensors.observations import checked_indices
 
 
@@ -69,17 +62,7 @@ def _read_npz(stream: Stream, settings: ReadSettings) -> Dataset:
         elif {"coords", "shape", "data"} <= set(arrays):
             listing = {"indices": arrays["coords"].T, "values": arrays["data"]}
             arrays, content = listing | {"shape": arrays["shape"]}, b""
-    lists = [name for name in arrays if name.endswith("values") and name[:-6] + "indices" in arrays]
-    wanted = several(settings.value) or lists
-    if not lists or not set(wanted) <= set(lists):
-        return replace(from_variables(arrays, settings, "npz", content), source="a NumPy archive")
-    if len(wanted) > 1:
-        raise InputError(f"there are several lists, {listed(lists)}: choose one with --value")
-    name = str(wanted[0])
-    names = (name[:-6] + "indices", name)
-    dataset = from_list(arrays[names[0]], arrays[name], arrays.get("shape"), 0, settings, name)
-    original = Original("npz", contents=Archive(arrays, content, list_names=names))
-    return replace(dataset, source="a NumPy archive", original=original)
+    return replace(from_variables(arrays, settings, "npz", content), source="a NumPy archive")
 
 
 def _write_npz(stream: Stream, completion: Completion) -> None:

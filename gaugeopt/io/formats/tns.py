@@ -90,10 +90,8 @@ def _write(stream: Stream, completion: Completion, kind: str = "tns") -> None:
     base = completion.modes[0].first if original.format in ("tns", "sptensor") else 1
     is_copy = original.format == kind and original.contents is not None
     dialect = original.dialect if is_copy else Dialect()
-    top = ["sptensor\n", f"{len(shape)}\n", " ".join(map(str, shape)) + "\n", "0\n"] * (
-        kind != "tns"
-    )
-    given, end = [], ""
+    header = ["sptensor\n", f"{len(shape)}\n", " ".join(map(str, shape)) + "\n", "0\n"]
+    top, given, end = [] if kind == "tns" else header, [], ""
     if is_copy:
         text = original.contents.decode().removesuffix("\n") + "\n"
         *parts, end = _ROW.split(text)
@@ -103,9 +101,8 @@ def _write(stream: Stream, completion: Completion, kind: str = "tns") -> None:
         top[-1] = _with_value(top[-1], str(completion.count_rows()))
 
     def write(lines: list[str]) -> None:
-        stream.write(
-            "".join(lines).replace("\n", dialect.newline).encode(dialect.encoding, "replace")
-        )
+        text = "".join(lines).replace("\n", dialect.newline)
+        stream.write(text.encode(dialect.encoding, "replace"))
 
     stream.write(dialect.mark)
     write(top)

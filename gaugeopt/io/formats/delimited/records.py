@@ -11,8 +11,6 @@ import numpy as np
 
 from gaugeopt.arrays import Ints
 
-_QUOTED = r'(?:"(?:[^"]++|"")*+")?'
-
 
 @dataclass(frozen=True, eq=False)
 class Records:
@@ -34,7 +32,7 @@ class Records:
         A header of less than ``width`` lacks its first field, as R's write.table leaves it.
         """
         line, mark = record.rstrip("\r\n"), self.delimiter
-        pieces = self._piece.findall(mark + line)
+        pieces = re.findall("".join(self._patterns), mark + line)
         pieces[:0] = [""] * (width - len(pieces))
         for place, text in fields.items():
             if place in added or place >= len(pieces):
@@ -45,22 +43,15 @@ class Records:
         return "".join(pieces)[1:] + record[len(line) :]
 
     @cached_property
-    def _field(self) -> str:
-        ends, spaces = (
-            (r" \t", r" \t") if self.delimiter == " " else (re.escape(self.delimiter), " ")
-        )
-        return rf"[{spaces}]*+{_QUOTED}[^{ends}\r\n]*+"
-
-    @cached_property
-    def _piece(self) -> re.Pattern[str]:
-        """A field, and the delimiter before it."""
-        return re.compile(
-            (r"[ \t]" if self.delimiter == " " else re.escape(self.delimiter)) + self._field
-        )
+    def _patterns(self) -> tuple[str, str]:
+        """Those of a delimiter and of a field."""
+        marks = r" \t" if self.delimiter == " " else re.escape(self.delimiter)
+        spaces = marks if self.delimiter == " " else " "
+        return f"[{marks}]", rf'[{spaces}]*+(?:"(?:[^"]++|"")*+")?[^{marks}\r\n]*+'
 
     @cached_property
     def _starts(self) -> Ints:
-        has_quotes = self.content.find(b'"') >= 0
-        line = rf"{self._field}(?:{self._piece.pattern})*+" if has_quotes else r"[^\r\n]*+"
+        (mark, field), has_quotes = self._patterns, self.content.find(b'"') >= 0
+        line = rf"{field}(?:{mark}{field})*+" if has_quotes else r"[^\r\n]*+"
         records = re.finditer(rf"{line}(?:\r\r?\n|[\r\n]|\Z)".encode(), self.content)
         return np.r_[0, np.fromiter((record.end() for record in records), np.int64)]

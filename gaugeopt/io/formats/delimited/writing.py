@@ -104,11 +104,6 @@ def _lines(fields: list[list[str]], dialect: Dialect) -> list[str]:
     return [(line or '""') + dialect.newline for line in lines]
 
 
-def _number_text(value: float) -> str:
-    """The shortest text that reads back as the value."""
-    return repr(value).removesuffix(".0")
-
-
 def _dialect(completion: Completion, delimiter: str | None) -> Dialect:
     dialect = completion.original.dialect if completion.original.format == "csv" else Dialect()
     from_tsv = dialect.delimiter in "\t " and not dialect.encoding.startswith("utf-16")
@@ -146,7 +141,7 @@ def _numbers(numbers: Numbers, unit: Unit | None, dialect: Dialect, from_text: b
         texts[words] = [_field(unguard(text), dialect) for text in given[words].tolist()]
     elif numbers.given.dtype == np.float32:  # whose shortest text is shorter than a double's
         values = np.where(numbers.kept, values.astype(np.float32).astype(str).astype(float), values)
-    computed = list(map(_number_text, values[is_number & ~as_given].tolist()))
+    computed = [repr(value).removesuffix(".0") for value in values[is_number & ~as_given].tolist()]
     if dialect.decimal == "," or unit is not None:
         around = (unit or Unit()).around
         computed = [_quoted(around(t.replace(".", dialect.decimal)), dialect) for t in computed]

@@ -69,13 +69,13 @@ XLSX = Format(
     write=_write,
     check=_check,
 )
-XLS = Format(
+XLS = replace(
+    XLSX,
     name="xls",
     suffixes=(".xls",),
-    holds="table",
-    heeds=(*TABLE_SETTINGS, "header_row", "sheet"),
     recognizes=starts_with(b"\xd0\xcf\x11\xe0"),
     read=partial(_read, read_xls),
     read_cells=partial(_read_cells, read_xls),
+    write=None,
     written_as="xlsx",
 )

@@ -20,7 +20,7 @@ def load(content: bytes) -> dict[str, Any]:
         return {name: _item(file[name]) for name in file if name[0] != "#"}
 
 
-def with_arrays(content: bytes, arrays: Mapping[str, Any]) -> list[bytes]:
+def with_arrays(content: bytes, arrays: Mapping[str, Any]) -> bytes:
     """The file with these variables, or fields such as ``data.X``, set or added."""
     with require("h5py", "MATLAB's format 7.3").File(copy := io.BytesIO(content), "r+") as file:
         for name, array in arrays.items():
@@ -30,7 +30,7 @@ def with_arrays(content: bytes, arrays: Mapping[str, Any]) -> list[bytes]:
             file[path].attrs["MATLAB_class"] = np.bytes_(kind)
             if is_new:  # MATLAB then lists a struct's fields itself
                 file[path].parent.attrs.pop("MATLAB_fields", None)
-    return [copy.getvalue()]
+    return copy.getvalue()
 
 
 def _item(node: Any) -> Any:

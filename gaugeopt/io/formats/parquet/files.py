@@ -36,15 +36,13 @@ def read_rows(
     source: Stream | Path, groups: Sequence[int] | None = None, names: list[str] | None = None
 ) -> Any:
     """Some row groups and columns, or all. INT96 times keep their nanoseconds, if they have any."""
-    file = open_file(source)
+    file, compute = open_file(source), require("pyarrow.compute", "reading Parquet")
     groups = range(file.num_row_groups) if groups is None else groups
     table = file.read_row_groups(groups, names, use_threads=False)
     for column in file.schema:
         if column.physical_type == "INT96" and column.path in table.column_names:
             fine = open_file(source, "ns").read_row_groups(groups, [column.path])[0]
-            coarse = require("pyarrow.compute", "reading Parquet").floor_temporal(
-                fine, 1000, "nanosecond"
-            )
+            coarse = compute.floor_temporal(fine, 1000, "nanosecond")
             if coarse != fine and coarse.cast(table[column.path].type) == table[column.path]:
                 table = table.set_column(table.column_names.index(column.path), column.path, fine)
     return table
@@ -75,7 +73,7 @@ def open_folder(folder: Path) -> tuple[Any, list[Part]]:
             key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)),  # 10 after 9
         )
     if not paths:
-        raise InputError("cannot be read: it is a folder, and holds no Parquet files")
+        raise InputError(f"the folder {folder} holds no Parquet files")
     arrow, schemas, sizes = require("pyarrow", "reading Parquet"), [], []
     for path in paths:
         with _reading(path), open_file(path) as file:
@@ -88,10 +86,9 @@ def open_folder(folder: Path) -> tuple[Any, list[Part]]:
             )
     keys = _keys([path.parent.relative_to(folder.absolute()) for path in paths])
     keys = {name: column for name, column in keys.items() if name not in schemas[0].names}
+    schemas.append(arrow.table(keys).schema)
     with _reading(folder):
-        schema = arrow.unify_schemas(
-            [*schemas, arrow.table(keys).schema], promote_options="permissive"
-        )
+        schema = arrow.unify_schemas(schemas, promote_options="permissive")
     return schema, [
         Part(path, {name: column[k] for name, column in keys.items()}, tuple(sizes[k]))
         for k, path in enumerate(paths)
