@@ -21,8 +21,8 @@ _DENSE_SIZES = ((20_000, math.inf), (5_000_000, 150), (30_000_000, 10))
 # The rows of a table that is sorted by group look ordered too, but less so.
 _SERIES, _LONG = (0.6, 0.15), 1000
 # Modes span a field if close cells correlate this well along each, or if it is wide, this well.
-# In most photographs it is over 0.8, and in one of stars about 0.4.
-_FIELD, _WIDE = (0.5, 0.25), 64
+# In a photograph of stars it is about 0.4, and in most others over the last figure.
+_FIELD, _WIDE, _PICTURE = (0.5, 0.25), 64, 0.8
 # An array with more observed cells than this is fitted in passes, unless it is a table or ordered.
 VAST, _MOST_COLUMNS = 800_000, 300
 # Its sample has about this many, and at least this many slices of a mode, in a few long runs.
@@ -119,9 +119,19 @@ def examined(
     unasked = hints.picture or (options.radius is not None and options.center == "mean")
     if options.variables is None and structure.variables is None and not unasked:
         measures = hints.measures if options.radius is None else None
-        structure = replace(structure, variables=find_variables(cells, structure.ordered, measures))
+        mode = find_variables(cells, structure.ordered, measures)
+        if mode is not None and (mode == measures or not _is_of_picture(cells, mode, options)):
+            structure = replace(structure, variables=mode)
     cells = Units.of(cells, structure, power_choices(cells, structure)[0]).observations(cells)
     return cells, _with_order(cells, structure, hints, options)
+
+
+def _is_of_picture(cells: Observations, mode: int, options: Options) -> bool:
+    """Rows of sky and rows of land differ as variables do, but each is much like the next."""
+    random = np.random.default_rng(options.seed)
+    wide = [k for k in options.sequential if cells.shape[k] >= _WIDE]
+    alike = (likeness(cells, k, random).nearby > _PICTURE for k in wide)
+    return mode in wide and len(wide) > 1 and all(alike)
 
 
 def _with_order(

@@ -2,10 +2,14 @@ import numpy as np
 import pytest
 
 import gaugeopt
+from gaugeopt.ball.options import Options
 from gaugeopt.centers.field import patches, pyramid
 from gaugeopt.centers.field.center import Field
 from gaugeopt.centers.simple import Interpolation
+from gaugeopt.selection.survey.hints import Hints
+from gaugeopt.selection.survey.structure import survey
 from gaugeopt.selection.validation.holdout import hold_out
+from gaugeopt.tensors.slices import SliceMap
 from tests.samples import error_in_gaps, observed, resources, scene, structure_of, with_gaps
 
 PICTURE = {"ordered": (0, 1), "field": (0, 1)}
@@ -81,6 +85,17 @@ def test_a_held_out_pixel_is_hidden_in_every_colour(kind):
     for fold in hold_out(cells, structure_of(cells, **PICTURE), np.random.default_rng(0)).folds:
         counts = np.unique(fold.held.indices[:, :2], axis=0, return_counts=True)[1]
         assert 3 * np.count_nonzero(counts == 3) > 0.9 * counts.sum()
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_rows_of_sky_and_rows_of_land_are_no_variables_unless_their_order_is_lost(shuffled):
+    picture = scene(64, 80)[..., 0]
+    picture[:30] = 200 + picture[:30] / 100
+    if shuffled:
+        picture = np.random.default_rng(0).permutation(picture)
+    cells, modes = observed(with_gaps(picture, 0.3)), (0, 1)
+    found = survey(cells, SliceMap.of(cells, modes), Hints(modes), Options(sequential=modes))[1]
+    assert (found.variables, found.field) == ((0, ()) if shuffled else (None, (1, 0)))
 
 
 def test_a_plain_array_gets_the_field_with_its_lost_rows_and_borders(tmp_path):
