@@ -23,8 +23,10 @@ def complete(
     value: Any = None,
     modes: Iterable[Name] | None = None,
     layout: str | None = None,
-    missing_value: float | str | Iterable[float | str] | None = None,
+    missing_value: float | str | Iterable[float | str] | Mapping[Any, Any] | None = None,
     add_missing_steps: bool = False,
+    kinds: Mapping[Any, str] | None = None,
+    fill_categories: bool = False,
     variables: Name | Literal[False] | None = None,
     bounds: tuple[float | None, float | None] | Literal[False] | None = None,
     max_gap: int | str | None = None,
@@ -63,8 +65,12 @@ def complete(
         value: The column or variable that holds the values, or a list of several.
         modes: The columns that hold the labels (default: all others), or names for an array's axes.
         layout: ``"long"`` (a row an observation) or ``"wide"`` (a matrix), where that is unclear.
-        missing_value: What stands for a gap besides NaN, such as 0 or -999.
+        missing_value: What stands for a gap besides NaN, such as 0 or -999. A dict gives each
+            column its own.
         add_missing_steps: Give each time step that has no row a slice of its own.
+        kinds: For some columns: ``"number"``, ``"category"``, ``"angle"``, ``"total"``, or
+            ``"keep"`` for one that is not to be filled. By default the data decides.
+        fill_categories: Also fill the blanks in columns of text labels.
         variables: The mode whose slices are different quantities, each in its own unit. False
             says that there is none. By default the data decides.
         bounds: The least and greatest possible value. Either may be None, and False sets no
@@ -101,7 +107,15 @@ def complete(
     options = checked_options(**locals())
     ordered = several(ordered)
     settings = python_settings(
-        value, modes, layout, missing_value, add_missing_steps, ordered, variables
+        value,
+        modes,
+        layout,
+        missing_value,
+        add_missing_steps,
+        ordered,
+        variables,
+        kinds,
+        fill_categories,
     )
     source = data if isinstance(data, str | os.PathLike) else None
     check_destinations([source], [("checkpoint=", checkpoint), ("record_oracle=", record_oracle)])

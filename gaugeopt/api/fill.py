@@ -16,13 +16,16 @@ from gaugeopt.limits import MAX_DENSE_CELLS
 _READING = ("value", "modes", "layout", "missing_value", "add_missing_steps")
 
 
-def fill(data: Any, *, fill_unobserved: bool = False, **keywords: Any) -> Any:
+def fill(
+    data: Any, *, fill_unobserved: bool = False, mark_filled: bool = False, **keywords: Any
+) -> Any:
     """A copy of ``data`` in which the gaps are filled, and nothing else has changed.
 
     Args:
         data: An array, a Series, a long or wide DataFrame, a DataArray or a Dataset. A DataFrame,
             of pandas or Polars, keeps its rows and its other columns. A sparse array becomes dense.
         fill_unobserved: Also fill slices, and places in a grid, that hold no observation at all.
+        mark_filled: Add to a DataFrame a column ``NAME_filled``, true where NAME was filled.
         keywords: Those of ``complete``.
     """
     if isinstance(data, str | os.PathLike):
@@ -31,9 +34,14 @@ def fill(data: Any, *, fill_unobserved: bool = False, **keywords: Any) -> Any:
             "or run gaugeopt complete FILE -o OUT"
         )
     reading = {name: keywords.pop(name) for name in _READING if name in keywords}
-    reading |= {name: keywords.get(name) for name in ("ordered", "variables")}
+    reading |= {
+        name: keywords.get(name) for name in ("ordered", "variables", "kinds", "fill_categories")
+    }
     settings = replace(python_settings(**reading), keeps_modes=False)
-    mask, filling = keywords.pop("mask", None), Filling(fill_unobserved=bool(fill_unobserved))
+    mask = keywords.pop("mask", None)
+    filling = Filling(fill_unobserved=bool(fill_unobserved), mark_filled=bool(mark_filled))
+    if mark_filled and not hasattr(data, "columns"):
+        raise InputError("mark_filled= adds columns, so it is for a DataFrame")
     if not ("xarray" in libraries_of(data) and hasattr(data, "data_vars")):
         return _filled(data, adapt(data, settings, mask), filling, keywords)
 

@@ -19,6 +19,7 @@ from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.labels.lookup import locate_cells
+from gaugeopt.kinds.contract import Kind
 from gaugeopt.limits import MAX_DENSE_CELLS
 from gaugeopt.model import predictions
 from gaugeopt.model.reading import read_record
@@ -121,6 +122,14 @@ class Fit:
         return self._record.dataset.value_name
 
     @property
+    def kinds(self) -> Mapping[str, Kind]:
+        """The columns that are no plain numbers. Each kind has a ``name``.
+
+        In a column of text, a prediction is a position among the kind's ``labels``.
+        """
+        return self._record.dataset.named_kinds
+
+    @property
     def unobserved_slices(self) -> dict[str, Any]:
         """For each mode that has some, the labels of the slices without any observation."""
         return {
@@ -192,7 +201,13 @@ class Fit:
             wanted[self._observed_cells("missing_only")[: len(self.shape)]] = False
         positions: tuple[Ints, ...] = np.nonzero(wanted)
         columns = [mode.labels_at(at) for mode, at in zip(self.modes, positions, strict=True)]
-        frame = pd.DataFrame(dict(enumerate([*columns, dense[wanted]])))
+        values, kinds = dense[wanted], self._record.dataset.kinds
+        for k, kind in enumerate(kinds):
+            if kind.labels:
+                rows = (positions[-1] % len(kinds) == k) & ~np.isnan(dense[wanted])
+                values = values.astype(object)
+                values[rows] = [kind.labels[round(code)] for code in values[rows]]
+        frame = pd.DataFrame(dict(enumerate([*columns, values])))
         return frame.set_axis([*(mode.name for mode in self.modes), self.value_name], axis=1)
 
     def to_xarray(self, *, keep_observed: bool = False, fill_unobserved: bool = False) -> Any:

@@ -6,6 +6,7 @@ from operator import or_
 
 import numpy as np
 
+from gaugeopt.api.kinds import fields_of
 from gaugeopt.api.paths import FitPath, unhonoured
 from gaugeopt.api.plan import Plan, value_warnings
 from gaugeopt.api.request import FitRequest
@@ -76,11 +77,16 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
         return int(((low <= observations.values) & (observations.values <= high)).sum())
 
     ends = observations.values.min(), observations.values.max()
+    fields = fields_of(request, options, slices, structure, unwanted)
     level = None if options.is_papers_problem else structure.time
     return Plan(
-        dataset=replace(dataset, original=None, covariates=None),
+        dataset=replace(
+            dataset, original=None, covariates=None, kinds=dataset.kinds if fields else ()
+        ),
         slices=slices,
-        solve=partial(dispatch.solve, observations, slices, structure, unwanted=unwanted),
+        solve=fields.solve
+        if fields
+        else partial(dispatch.solve, observations, slices, structure, unwanted=unwanted),
         notices=notices,
         warnings=[
             *dataset.warnings,

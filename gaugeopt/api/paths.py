@@ -44,6 +44,8 @@ _TABLE = {
     "variables": (YES, YES, YES, REFUSE),
     "loss=squared": (YES, YES, YES, YES),
     "loss": (YES, YES, REFUSE, REFUSE),
+    "kinds": (WARN, REFUSE, REFUSE, REFUSE),
+    "fill_categories": (WARN, REFUSE, REFUSE, REFUSE),
     "max_gap": (YES, YES, REFUSE, REFUSE),
     "resume": (YES, YES, REFUSE, REFUSE),
     "mask": (YES, YES, REFUSE, REFUSE),
@@ -59,13 +61,14 @@ _TABLE = {
     "output": (YES, YES, REFUSE, REFUSE),
     "missing_only": (YES, YES, REFUSE, REFUSE),
     "denoise": (YES, YES, REFUSE, REFUSE),
+    "mark_filled": (YES, YES, REFUSE, REFUSE),
     "interval": (YES, YES, WARN, REFUSE),
     "fill_unobserved": (YES, YES, WARN, WARN),
     "output_format": (YES, YES, WARN, WARN),
 }
 # Messages show the values of these options, which are short and hold no secret.
 _SHOWN = ("backend", "algorithm", "oracle", "formulation", "center", "loss", "layout", "format")
-_FLAGS = {"output": "--output (-o)", "solver_options": "--solver-option"}
+_FLAGS = {"output": "--output (-o)", "solver_options": "--solver-option", "kinds": "--kind"}
 
 
 def treatment(path: FitPath, option: str, value: object) -> str:
@@ -87,6 +90,8 @@ def unhonoured(path: FitPath, request: FitRequest, usual: Options | None = None)
         )
         flag = spelled if settings.in_python else _FLAGS.get(option, spelled)
         found[treatment(path, option, value)].append(flag)
+    if settings.column_codes and request.is_for_workers:
+        found[REFUSE].append(f"{settings.spell('missing_value')} for one column")
     if found[REFUSE]:
         raise InputError(
             f"not offered {path.value}: {', '.join(found[REFUSE])}. "

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _MOST_CELLS_AFTER_INTERRUPT = 200_000
 
 
-@reading_flags()
+@reading_flags(fills=True)
 def complete(
     *,
     source: flags.Source,
@@ -50,6 +50,9 @@ def complete(
     ] = False,
     denoise: Annotated[
         bool, flag(WRITING, "Write the model's values in observed cells too.", "--denoise")
+    ] = False,
+    mark_filled: Annotated[
+        bool, flag(WRITING, "Add NAME_filled, true where NAME was filled.", "--mark-filled")
     ] = False,
     fill_unobserved: flags.FillUnobserved = False,
     output_format: flags.OutputFormat = None,
@@ -126,6 +129,7 @@ def complete(
         "interval": interval,
         "missing_only": missing_only,
         "denoise": denoise,
+        "mark_filled": mark_filled,
         "fill_unobserved": fill_unobserved,
     }
     request = FitRequest(
@@ -148,7 +152,9 @@ def complete(
             request = replace(request, resume=None)
         dataset = request.dataset  # read before any progress is shown
         if output is not None:
-            filling = Filling(missing_only, denoise, fill_unobserved, interval)
+            filling = Filling(
+                missing_only, denoise, fill_unobserved, interval, mark_filled=mark_filled
+            )
             planned = Output.plan(output, dataset, filling, output_format)
             check_destinations(
                 [source, settings.mask], [*(("-o", p) for p in planned.paths), *others]

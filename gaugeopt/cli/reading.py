@@ -1,12 +1,14 @@
 """The flags that say how to read a file, declared once for every command that reads one."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import Annotated, Any
 
 from gaugeopt.cli.flags import READING, Text, Texts, flag, shape, split_names
+from gaugeopt.errors import InputError
 from gaugeopt.io.settings import ReadSettings
 
 Command = Callable[..., None]
@@ -21,7 +23,9 @@ _FLAGS = {
     "value": _option(Texts, "The columns or arrays to fill.", "A,B,..."),
     "modes": _option(Texts, "The columns of labels, or names for an array's axes.", "A,B,..."),
     "layout": _option(Text, "A row an observation, or a matrix.", "long|wide"),
-    "missing_value": _option(Texts, "Also marks a gap, such as 0 or -999. Repeatable.", "TEXT"),
+    "missing_value": _option(Texts, "Also marks a gap: -999, or pay=77. Repeatable.", "TEXT"),
+    "kind": _option(Texts, "number, category, angle, total or keep. Repeatable.", "NAME=KIND"),
+    "fill_categories": _option(bool, "Fill blanks among text labels too.", "", "--fill-categories"),
     "add_missing_steps": _option(
         bool, "Give a row to time steps without one.", "", "--add-missing-steps"
     ),
@@ -36,19 +40,24 @@ _FLAGS = {
     "date_order": _option(Text, "How to order 01/02/2024.", "dmy|mdy"),
     "sheet": _option(Text, "The Excel sheet, by name or number.", "NAME"),
 }
+_SWITCHES = ("add_missing_steps", "fill_categories")
+_PAIR = re.compile(r"(.*[^<>=])=(.+)")  # <=0.5 names no column
 
 
-def reading_flags(without: Collection[str] = ()) -> Callable[[Command], Command]:
+def reading_flags(
+    without: Collection[str] = (), fills: bool = False
+) -> Callable[[Command], Command]:
     """Show the flags in place of a command's parameter ``settings``, which then receives them."""
     added = [
         inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
-            default=False if name == "add_missing_steps" else None,
+            default=False if name in _SWITCHES else None,
             annotation=kind,
         )
         for name, kind in _FLAGS.items()
         if name not in without and (name != "add_missing_steps" or "value" not in without)
+        if fills or name not in ("kind", "fill_categories")
     ]
 
     def decorate(command: Command) -> Command:
@@ -71,10 +80,16 @@ def reading_flags(without: Collection[str] = ()) -> Callable[[Command], Command]
 def _settings(flags: Mapping[str, Any]) -> ReadSettings:
     plain = dict(flags)
     delimiter = plain.pop("delimiter", None)
+    codes = {code: _PAIR.fullmatch(code) for code in plain.pop("missing_value", None) or ()}
+    kinds = [text.rpartition("=") for text in plain.pop("kind", None) or ()]
+    if not all(name for name, _, _ in kinds):
+        raise InputError("--kind takes a column and its kind, as in wind=angle")
     return ReadSettings(
         value=tuple(plain.pop("value", None) or ()) or None,
         modes=split_names(plain.pop("modes", None)) or None,
-        missing_values=tuple(plain.pop("missing_value", None) or ()),
+        missing_values=tuple(code for code, pair in codes.items() if not pair),
+        column_codes=tuple((pair[1], pair[2]) for pair in codes.values() if pair),
+        kinds=tuple((name, kind) for name, _, kind in kinds) or None,
         shape=shape(plain.pop("shape", None)),
         delimiter={"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter),
         **plain,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from gaugeopt.arrays import Bools, Ints
@@ -14,6 +15,8 @@ from gaugeopt.io.tables.filled import Numbers
 def is_new(column: Column, cells: pd.Series | Numbers, sources: Ints) -> Bools:
     """Which cells of a stretch the input does not hold. ``sources`` are its rows there, or -1."""
     added = (sources < 0) | (column.number is None)
+    if column.gaps is not None:
+        return np.asarray(added | column.gaps[sources])
     return added | ~cells.kept if isinstance(cells, Numbers) else added
 
 

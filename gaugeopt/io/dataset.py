@@ -10,6 +10,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.errors import InputError
+from gaugeopt.kinds.contract import Kind
 from gaugeopt.tensors.covariates import Covariates
 from gaugeopt.tensors.observations import Observations
 
@@ -56,6 +57,10 @@ class Dataset:
     ``single_series`` has a second mode of length 1 that the user never sees. ``attributes``
     holds, as JSON, the attributes and further coordinates of a labelled array. ``covariates`` are
     the other columns of a table that marks its gaps.
+
+    ``kinds`` is empty for plain numbers. Otherwise it has one kind for all values, or one for each
+    slice of the last mode. ``limits`` lists the gaps that lie below a detection limit, with that
+    limit, and those that lie above one, with its negative.
     """
 
     observations: Observations
@@ -71,6 +76,32 @@ class Dataset:
     single_series: bool = False
     attributes: Mapping[str, Any] = field(default_factory=dict, repr=False)
     covariates: Covariates | None = field(default=None, repr=False)
+    kinds: tuple[Kind, ...] = ()
+    limits: Observations | None = field(default=None, repr=False)
+
+    @property
+    def time(self) -> int | None:
+        """The longest mode of times."""
+        times = [
+            k
+            for k, mode in enumerate(self.modes)
+            if mode.temporal or (mode.sequential and mode.name.lower() in ("t", "time"))
+        ]
+        return max(times, key=lambda k: self.modes[k].length, default=None)
+
+    @property
+    def named_kinds(self) -> dict[str, Kind]:
+        """Those that are no plain numbers."""
+        names = (
+            self.modes[-1].labels_at(np.arange(len(self.kinds)))
+            if self.kinds[1:]
+            else [self.value_name]
+        )
+        return {
+            str(n): kind
+            for n, kind in zip(names, self.kinds, strict=False)
+            if type(kind) is not Kind
+        }
 
     @property
     def has_columns(self) -> bool:

@@ -40,6 +40,7 @@ class Filling:
     fill_unobserved: bool = False
     interval: float | None = None
     listed_only: bool = False
+    mark_filled: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gaugeopt.arrays import Bools, Floats
-from gaugeopt.io.dataset import Dataset, counted
+from gaugeopt.arrays import Bools, Floats, Ints
+from gaugeopt.io.dataset import Dataset, counted, quoted
 from gaugeopt.io.settings import ReadSettings
 
 _NINES = [
@@ -23,7 +23,7 @@ _CODES = {k: code for k, code in _SINGLE.items() if k not in _ROUND} | {c: c for
 _SORTED_CODES = np.sort(list(_CODES))
 # The slices of a mode this short may be different quantities, each with its own range.
 _MOST_SLICES = 64
-_FEWEST_OTHERS = 8
+_FEWEST_OTHERS, _FEWEST_ZEROS = 8, 3
 _MOST_SAMPLED = 500_000
 
 
@@ -61,6 +61,35 @@ def gap_code_warnings(
             warnings.append(
                 f"{text} occurs {counted(count, 'time')}, far from the other values, and was "
                 f"fitted as data. If it marks a gap, pass {advice}."
+            )
+    return warnings + _piles_of_zeros(dataset, rows, settings)
+
+
+def _piles_of_zeros(dataset: Dataset, rows: Ints, settings: ReadSettings) -> list[str]:
+    """Zeros among measurements that never come near zero, such as blood pressures."""
+    values, last = dataset.observations.values[rows], dataset.modes[-1]
+    columns = dataset.observations.indices[rows, -1] * dataset.has_columns
+    warnings = []
+    for k in np.unique(columns[values == 0])[:_MOST_SLICES].tolist():
+        own = values[columns == k]
+        zeros, others = int((own == 0).sum()), own[own != 0]
+        if zeros < _FEWEST_ZEROS or len(np.unique(others)) < 2 * _FEWEST_OTHERS:
+            continue
+        if others.min() > others.std() and np.quantile(others, 0.02) > 2 * others.std():
+            name = (
+                str(last.labels_at(np.array([k]))[0])
+                if last.name == "column" and dataset.has_columns
+                else ""
+            )
+            code = f"{{{name!r}: 0}}" if settings.in_python else f"{name}=0"
+            advice = (
+                settings.spell("missing_value")
+                + " " * (not settings.in_python)
+                + (code if name else "0")
+            )
+            warnings.append(
+                f"{100 * zeros / len(own):.2g}% of {quoted(name or dataset.value_name)} is 0, far "
+                f"from its other values, and was fitted as data. If 0 marks a gap, pass {advice}."
             )
     return warnings
 

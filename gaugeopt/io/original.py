@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Bools, Floats, Ints
 
 Spell = Callable[[Any], Sequence[Any]]
 
@@ -51,7 +51,8 @@ class Column:
     A column of values has its position among those in ``value``, and in text perhaps a ``unit``
     beside each number. One that labels or describes the slices of a ``mode`` can be continued in
     added rows, and ``from_labels`` gives its cells for slices that no row names. Any other column
-    is only carried along.
+    is only carried along, except in its ``gaps`` if it has a ``source`` among the values. Then it
+    keeps its own type, as labels do.
     """
 
     heading: Any
@@ -61,6 +62,8 @@ class Column:
     mode: int | None = None
     from_labels: Spell | None = None
     unit: Unit | None = None
+    source: int | None = None
+    gaps: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,15 @@ from dataclasses import replace
 
 from gaugeopt.io.dataset import Dataset, counted
 from gaugeopt.io.gap_codes import gap_code_warnings
+from gaugeopt.io.kinds import with_kinds_of_array
 from gaugeopt.io.settings import ReadSettings
 
 
 def reviewed(dataset: Dataset, settings: ReadSettings) -> Dataset:
-    """With a note on missing time steps, and warnings about likely codes for a gap."""
+    """With its kinds, a note on missing time steps, and warnings about likely codes for a gap."""
+    listing = dataset.original and dataset.original.listing
+    if not (listing and listing.columns):
+        dataset = with_kinds_of_array(dataset, settings)
     notes = list(dataset.notes)
     if any(mode.coordinates is not None for mode in dataset.modes):
         from gaugeopt.io.labels.steps import count_missing_steps, time_mode

@@ -1,11 +1,12 @@
 """What the user said about how to read the data. Whatever is None gets worked out."""
 
 import codecs
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gaugeopt.errors import InputError
+from gaugeopt.kinds.catalogue import KEEP, KINDS
 
 Column = str | int
 
@@ -16,7 +17,8 @@ class ReadSettings:
 
     ``keeps_modes`` is for a caller who goes on with the tensor, and counts on its shape: a column
     of labels then stays a mode wherever it can. So does one among the ``mode_names``, which are
-    those that other options mention.
+    those that other options mention. ``column_codes`` and ``kinds`` each pair a column with a code
+    for its gaps, or with the name of its kind.
     """
 
     value: Column | Sequence[Column] | None = None
@@ -37,6 +39,9 @@ class ReadSettings:
     in_python: bool = False
     keeps_modes: bool = False
     mode_names: tuple[Any, ...] = ()
+    column_codes: tuple[tuple[Any, str | float], ...] = ()
+    kinds: tuple[tuple[Any, str], ...] | None = None
+    fill_categories: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -49,6 +54,11 @@ class ReadSettings:
             if given is not None and given not in choices:
                 raise InputError(
                     f"{self.spell(name)} must be {choices[0]!r} or {choices[1]!r}, not {given!r}"
+                )
+        for column, kind in self.kinds or ():
+            if not isinstance(kind, str) or kind not in (*KINDS, KEEP):
+                raise InputError(
+                    f"the kind of {column!r} must be {', '.join(KINDS)} or {KEEP}, not {kind!r}"
                 )
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(
@@ -89,13 +99,21 @@ def python_settings(
     add_missing_steps: bool = False,
     ordered: Any = None,
     variables: Any = None,
+    kinds: Any = None,
+    fill_categories: bool = False,
 ) -> ReadSettings:
     """From the keywords of ``complete`` and ``fill``."""
+    if not isinstance(kinds, Mapping | None):
+        raise InputError(f"kinds must be a dict such as {{'wind': 'angle'}}, not {kinds!r}")
+    by_column = missing_value if isinstance(missing_value, Mapping) else {}
     return ReadSettings(
         value=value,
         modes=None if modes is None else several(modes),
         layout=layout,
-        missing_values=several(missing_value),
+        missing_values=() if missing_value is by_column else several(missing_value),
+        column_codes=tuple((k, code) for k in by_column for code in several(by_column[k])),
+        kinds=tuple(kinds.items()) if kinds else None,
+        fill_categories=bool(fill_categories),
         add_missing_steps=bool(add_missing_steps),
         in_python=True,
         keeps_modes=True,

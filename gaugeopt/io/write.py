@@ -93,6 +93,8 @@ class Output:
             )
         if self.path == "-" and len(self.paths) > 1:
             raise InputError("--interval writes three files in this format: give -o a file name")
+        if self.filling.mark_filled and self.format.holds != "table":
+            raise InputError("--mark-filled adds columns: write a table, such as CSV or Parquet")
         self.format.check(completion)
         try:
             if completion.cells <= _MOST_REHEARSED_CELLS:

@@ -16,6 +16,8 @@ from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.files.source import damage_as_error, open_source, zip_members
+from gaugeopt.kinds.catalogue import KINDS
+from gaugeopt.kinds.contract import Kind
 from gaugeopt.losses.catalogue import LOSSES
 from gaugeopt.model import file_format as names
 from gaugeopt.model.record import FitRecord
@@ -105,6 +107,7 @@ def _record(header: dict[str, Any], arrays: Mapping[str, Any]) -> FitRecord:
             header["source"],
             tuple(header["notes"]),
             file_name=header["file_name"],
+            kinds=tuple(map(_kind, header.get("kinds", ()))),
             **{name: header[name] for name in names.LATER_READING if name in header},
         ),
         slices=SliceMap(shape, kept),
@@ -129,6 +132,13 @@ def _record(header: dict[str, Any], arrays: Mapping[str, Any]) -> FitRecord:
         counts=header.get("counts") and tuple(header["counts"]),
         **{name: reader.mask(name) for name in names.MASKS},
     )
+
+
+def _kind(record: dict[str, Any]) -> Kind:
+    from gaugeopt.io.labels.records import label_from_record
+
+    labels = record["labels"] and tuple(map(label_from_record, record["labels"]))
+    return KINDS[record["name"]](labels)
 
 
 def _mode(record: dict[str, Any], number: int, reader: _Reader) -> Mode:

@@ -8,6 +8,7 @@ import numpy as np
 from gaugeopt.ball.validation import Validation
 from gaugeopt.io.dataset import Mode
 from gaugeopt.io.files.atomic import PathLike, atomic_path
+from gaugeopt.kinds.contract import Kind
 from gaugeopt.model import file_format as names
 from gaugeopt.model.record import FitRecord
 from gaugeopt.tensors.dense import DenseTensor
@@ -34,6 +35,7 @@ def _header(record: FitRecord) -> dict[str, Any]:
         "file_name": record.dataset.file_name,
         "notes": record.dataset.notes,
         **{name: getattr(record.dataset, name) for name in names.LATER_READING},
+        "kinds": [_kind_record(kind) for kind in record.dataset.kinds],
         "counts": record.counts,
         "time": record.time,
         "limits": result.limits and {"mode": result.limits.mode, "given": result.limits.given},
@@ -68,6 +70,12 @@ def _validation_record(held: Validation) -> dict[str, Any]:
         "variables": held.variables and held.variables.mode,
         "precision": held.precision and {n: getattr(held.precision, n) for n in names.PRECISION},
     }
+
+
+def _kind_record(kind: Kind) -> dict[str, Any]:
+    from gaugeopt.io.labels.records import label_to_record
+
+    return {"name": kind.name, "labels": kind.labels and list(map(label_to_record, kind.labels))}
 
 
 def _mode_record(mode: Mode) -> dict[str, Any]:

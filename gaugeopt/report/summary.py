@@ -116,6 +116,7 @@ def as_json(record: FitRecord) -> dict[str, Any]:
         },
         "average_precision": validation and validation.precision and asdict(validation.precision),
         "variables": [asdict(row) for row in variable_rows(record)],
+        "kinds": {name: kind.name for name, kind in record.dataset.named_kinds.items()},
         "blend": dict(validation.blend if validation else ()),
         "shape": [mode.length for mode in modes],
         "modes": [mode.name for mode in modes],

@@ -7,7 +7,9 @@ import numpy as np
 
 from gaugeopt.ball.result import Status
 from gaugeopt.ball.validation import Validation
-from gaugeopt.io.dataset import counted, quoted
+from gaugeopt.io.dataset import counted, listed, quoted
+from gaugeopt.kinds.catalogue import KINDS
+from gaugeopt.kinds.category import Category
 from gaugeopt.model.record import FitRecord
 
 # A held-out error must fall below this share of another to count as better, not as luck.
@@ -25,9 +27,13 @@ _STATUS = {
 
 @dataclass(frozen=True)
 class VariableRow:
-    """One variable's held-out root mean square errors, and its limits. None is unknown or open."""
+    """One variable's held-out root mean square errors, and its limits. None is unknown or open.
+
+    The errors of a category are the shares of wrong labels.
+    """
 
     name: str
+    kind: str
     error: float | None
     obvious_error: float | None
     mean_error: float | None
@@ -57,19 +63,26 @@ def variable_rows(record: FitRecord) -> list[VariableRow]:
     if held is None or (errors := held.variables) is None:
         return []
     kept = record.slices.kept[errors.mode]
-    columns = [*np.sqrt([errors.error, errors.obvious_error, errors.mean_error])]
+    kinds = record.dataset.kinds if errors.mode == len(record.slices.shape) - 1 else ()
+    names = [kinds[k % len(kinds)].name if kinds else "number" for k in kept]
+    powers = np.where(np.array(names) == Category.name, 1, 0.5)
+    columns = [*np.power([errors.error, errors.obvious_error, errors.mean_error], powers)]
     columns += [
         np.broadcast_to(end, len(kept))
         for end in ((limits.low, limits.high) if limits else (math.inf,) * 2)
     ]
     mode = record.dataset.modes[errors.mode]
     labels = mode.labels_at(kept).tolist()
-    if mode.labels is None:
+    if record.dataset.single_series:
+        labels = [record.dataset.value_name]
+    elif mode.labels is None:
         noun = "column" if errors.mode == 1 and len(record.slices.shape) == 2 else "slice"
         labels = [f"{noun} {number}" for number in labels]
     return [
         VariableRow(
-            str(labels[k]), *(float(c[k]) if math.isfinite(c[k]) else None for c in columns)
+            str(labels[k]),
+            names[k],
+            *(float(c[k]) if math.isfinite(c[k]) else None for c in columns),
         )
         for k in np.argsort(kept)
     ]
@@ -82,8 +95,11 @@ def variable_figures(record: FitRecord) -> list[tuple[str, str]]:
         text = "no error was measured"
         if row.constant:
             text = "constant"
+        elif row.error is not None and row.kind == Category.name:
+            text = f"{row.error:.1%} wrong (the commonest label {row.mean_error:.1%})"
         elif row.error is not None:
-            text = f"off by {_number(row.error)} ({rival} {_number(row.obvious_error)})"
+            simple = "the mean direction" if KINDS[row.kind].apart else rival
+            text = f"off by {_number(row.error)} ({simple} {_number(row.obvious_error)})"
         kept = _range(row.low, row.high)
         figures.append((quoted(row.name)[1:-1], f"{text}; {kept}" if kept else text))
     if len(rows) > _MOST_VARIABLES_SHOWN:
@@ -100,6 +116,11 @@ def _errors(record: FitRecord) -> list[str]:
     if held.mean_error == 0:
         return ["All held-out values are the same, so their mean predicts them exactly."]
     sentences = _errors_of_variables(record, held) if held.variables else [_error_in_one_unit(held)]
+    if not held.variables and Category.name in (kind.name for kind in record.dataset.kinds):
+        sentences = [
+            f"{held.error:.1%} of held-out labels are wrong "
+            f"(the commonest label {held.mean_error:.1%})."
+        ]
     if held.precision is not None:
         sentences.append(
             f"Ranked by their predictions, the held-out ones have an average precision of "
@@ -136,6 +157,7 @@ def _errors_of_variables(record: FitRecord, held: Validation) -> list[str]:
         row
         for row in variable_rows(record)
         if row.error is not None and row.obvious_error and not row.constant
+        if not KINDS[row.kind].apart
     ]
     name = record.dataset.modes[held.variables.mode].name
     part = name if name in ("column", "variable") else f"slice of {quoted(name)}"
@@ -156,6 +178,11 @@ def _errors_of_variables(record: FitRecord, held: Validation) -> list[str]:
 
 def _assumptions(record: FitRecord) -> list[str]:
     sentences, limits = [], record.result.limits
+    for kind in KINDS.values():
+        if names := [name for name, own in record.dataset.named_kinds.items() if type(own) is kind]:
+            sentences.append(
+                f"Filled as {kind.noun}: {listed(names, 12)}; the option kinds changes that."
+            )
     if not (loss := record.result.model.loss).quadratic:
         sentences.append(f"The atoms were fitted by the {loss.name} loss: {loss.meaning}.")
     if record.options.constrained:

@@ -85,6 +85,18 @@ def shows_missing_steps(fit):
     return fit.quickly(fit.table.assign(a=days), add_missing_steps=True).shape[0] > days.nunique()
 
 
+def shows_kinds(fit):
+    data = fit.table.drop_duplicates(list("abc")).assign(value=lambda table: table.a % 2 * 7)
+    found = fit(data, kinds={"value": "category"}, value="value", radius=None)
+    return set(found.to_dense().ravel()) == {0, 7}
+
+
+def shows_fill_categories(fit):
+    data = fit.table[:60].assign(side=lambda table: np.where(table.value > 0, "up", "down"))
+    data.loc[3, "side"] = None
+    return "side" in fit(data, fill_categories=True, radius=None).kinds
+
+
 def shows_max_gap(fit):
     options = {"radius": 0, "center": "mean"} if fit.path is MEMORY else {}
     data = fit.table[(fit.table.b > 0) | (fit.table.c > 0)]
@@ -191,6 +203,8 @@ CASES = {
     "layout": ("wide", lambda fit: fit.quickly(layout="wide").shape == fit.table.shape),
     "missing_value": (0, shows_missing_value),
     "add_missing_steps": (True, shows_missing_steps),
+    "kinds": ({"value": "number"}, shows_kinds),
+    "fill_categories": (True, shows_fill_categories),
     "variables": (
         "c",
         lambda fit: fit(variables="c", validate=True).validation.variables.mode == 2,
@@ -300,6 +314,7 @@ FLAGS = {
     "sheet": "one",
     "output": "out.csv",
     "missing_only": "",
+    "mark_filled": "",
     "denoise": "",
     "interval": "0.9",
     "fill_unobserved": "",
@@ -325,10 +340,15 @@ def test_a_flag_that_a_cluster_cannot_honour_is_named(option, path, folder, clie
     assert printed.count(f"{path.value}: {flag}") == 1
 
 
+def test_a_cluster_refuses_a_code_for_one_column(request):
+    with pytest.raises(GaugeoptError, match="missing_value= for one column"):
+        OnPath(CLUSTER, request)(missing_value={"value": 9})
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
-        *(f"in.csv --{name.replace('_', '-')} {FLAGS[name]}" for name in list(FLAGS)[-5:]),
+        *(f"in.csv --{name.replace('_', '-')} {FLAGS[name]}" for name in list(FLAGS)[-6:]),
         "in.csv --sheet 2",
         "in.csv --index-base 0",
         "table --delimiter ;",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,25 @@ def grow_forest(rows: Floats, target: Floats, trees: int, seed: np.uint64) -> Fo
         features, target, trees, tries(len(features) + 1), _LEAF_ROWS, seed, links, numbers, order
     )
     return Forest(trees, links[:used].copy(), numbers[:used].copy())
+
+
+def predict_several(
+    rows: Floats, targets: Floats, asked: Floats, trees: int, random: np.random.Generator
+) -> Floats:
+    """The means of ``targets`` (n, k) in the leaves that the ``asked`` rows reach. Shape (m, k).
+
+    Each tree splits on a random mix of the targets (Joly, Geurts and Wehenkel 2014).
+    """
+    totals, by_column = np.zeros((len(asked), targets.shape[1])), np.asfortranarray(rows)
+    for _ in range(trees):
+        mix = targets @ random.standard_normal(targets.shape[1])
+        tree = grow_forest(by_column, mix, 1, np.uint64(random.integers(1 << 62)))
+        count, is_leaf = len(tree.numbers), tree.links[:, 0] < 0
+        numbered = replace(tree, numbers=np.where(is_leaf, np.arange(count), tree.numbers))
+        own, reached = (numbered.predict(each).astype(np.int64) for each in (rows, asked))
+        sums = np.column_stack([np.bincount(own, column, count) for column in targets.T])
+        totals += sums[reached] / np.bincount(own, None, count)[reached, None]
+    return totals / trees
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ _SHORTEST_SERIES = 8
 # Where a number may bend, as quantiles.
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # The covariance that fills the gaps among the predictors is learnt from at most so many rows.
-_COVARIANCE_ROWS = 1500
+_COVARIANCE_ROWS = 1000
 # Beside the straight line between its two neighbours, a row sees their mean this many steps round.
 _WINDOW = 4.0
 
@@ -55,7 +56,7 @@ class Rows:
         structure: Structure,
         resources: Resources,
     ) -> None:
-        self._grid, self._structure, self._width = grid, structure, numbers.shape[1]
+        self._grid, self._structure, self.width = grid, structure, numbers.shape[1]
         parts = [*(_standardised(column) for column in numbers.T), *map(indicators, labels.T)]
         self._fields = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
         self._table = np.hstack(parts)
@@ -72,16 +73,16 @@ class Rows:
             level = max(0.0, math.log(len(rows) / (1 + len(self._fields) / 2), 3))
             self._model = fit_covariance(self._table[rows], Shrinkage(level), resources.budget)
 
-    def predictors(self, field: int, targets: Floats, known: Bools) -> Predictors:
-        """For ``targets`` (n, k), which are that ``field``. It has no part in filling others."""
-        others = self._fields != field
+    def predictors(self, fields: Sequence[int], targets: Floats, known: Bools) -> Predictors:
+        """For ``targets`` (n, k), which are those ``fields``, and help to fill no others."""
+        others = ~np.isin(self._fields, fields)
         plain, blocks = np.ascontiguousarray(self._table[:, others]), self._fields[others]
         if (model := self._model) is not None and others.any():
             covariances = np.ascontiguousarray(model.covariances[:, others][:, :, others])
             means = np.ascontiguousarray(model.means[:, others])
             plain = Mixture(model.weights, means, covariances, model.metric[others]).fill(plain)
         plain = np.nan_to_num(plain)
-        numbers = plain[:, blocks < self._width]
+        numbers = plain[:, blocks < self.width]
         bends = [_bends(column, known) for column in numbers.T]
         near = [
             each
@@ -91,7 +92,7 @@ class Rows:
         ]
         sizes = [each.shape[1] for each in (*near, *bends)]
         more = np.repeat(np.arange(len(sizes)), sizes) + self._fields.max(initial=0) + 1
-        groups = [codes for other, codes in self._groups.items() if other != field]
+        groups = [codes for other, codes in self._groups.items() if other not in fields]
         return Predictors(
             np.hstack([plain, *near]),
             np.hstack([plain[:, :0], *bends]),

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
-from gaugeopt.centers.table.forest import grow_forest, tries
+from gaugeopt.centers.table.forest import grow_forest, predict_several, tries
 from gaugeopt.centers.table.forest_kernels import MAX_ROWS
 from gaugeopt.centers.table.predictors import Predictors, Rows, count_indicators
 from gaugeopt.centers.table.regression import group_effects, regress
@@ -17,8 +17,8 @@ from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.dense import DenseTensor, with_gaps
 from gaugeopt.tensors.observations import Observations
 
-# On a fold the trees need only show their worth, and the final fit has twice as many.
-_TREES = 24
+# A fold of so many rows has so many trees, a longer one fewer, and the final fit twice as many.
+_USUAL_ROWS, _TREES = 600, 24
 # More rows than this add less than they cost.
 _MOST_ROWS = min(20_000, MAX_ROWS)
 # So many columns of labels are crossed with each mode, if that makes at most so many labels.
@@ -29,7 +29,7 @@ class Regression(Center):
     """A sum of effects: a curve for each number, a step for each label, and the neighbours'."""
 
     name = "regression on samples"
-    trees = 0
+    has_trees = False
 
     def cost(self, structure: Structure) -> float:
         covariates = structure.covariates
@@ -44,7 +44,13 @@ class Regression(Center):
         plain = numbers * (1 + len(structure.ordered)) + sum(count_indicators(n) for n in levels)
         width, learnt = plain + 4 * numbers, min(rows, _MOST_ROWS)
         linear = 2e-3 + 1e-7 * rows * width + 1e-10 * learnt * width**2 + 6e-10 * width**3
-        cuts = self.trees * learnt * math.log2(learnt) * (tries(plain) + 10)
+        cuts = (
+            self.has_trees
+            * count_trees(rows, False)
+            * learnt
+            * math.log2(learnt)
+            * (tries(plain) + 10)
+        )
         return float(gappy * (linear + 1.5e-9 * cuts))
 
     def fit(
@@ -56,15 +62,17 @@ class Regression(Center):
     ) -> Estimate:
         assert structure.covariates is not None, "the cost is infinite"
         table = with_gaps(cells).reshape(-1, len(structure.covariates.gappy))
-        rows = rows_of(table, structure, resources)
+        rows = rows_of(table, np.empty((len(table), 0), np.int64), structure, resources)
         filled = np.where(np.isnan(table), cells.values.mean(), table)
 
         def fill(job: tuple[int, np.random.Generator]) -> None:
             column, random = job
             targets, gaps = table[:, column, None], np.isnan(table[:, column])
             if (~gaps).sum() > 2 and not resources.budget.exhausted:
-                trees = self.trees * (1 + bool(earlier))
-                filled[gaps, column] = predict(rows, column, targets, ~gaps, trees, random)[:, 0]
+                trees = self.has_trees * count_trees(len(table), bool(earlier))
+                filled[gaps, column] = predict_field(rows, [column], targets, ~gaps, trees, random)[
+                    :, 0
+                ]
 
         columns = np.flatnonzero(structure.covariates.gappy).tolist()
         jobs = zip(columns, resources.random.spawn(len(columns)), strict=True)
@@ -76,11 +84,15 @@ class Trees(Regression):
     """Trees that split on labels and numbers, and start from what the regression has found."""
 
     name = "trees on samples"
-    trees = _TREES
+    has_trees = True
 
 
-def rows_of(table: Floats, structure: Structure, resources: Resources) -> Rows:
-    """Its fields are the columns of ``table``, the covariates, and each row's slices."""
+def count_trees(rows: int, final: bool) -> int:
+    return (1 + final) * round(_TREES * min(2, max(0.4, (_USUAL_ROWS / rows) ** 0.5)))
+
+
+def rows_of(table: Floats, own_labels: Ints, structure: Structure, resources: Resources) -> Rows:
+    """Its numbers and its labels are the table's own, then the covariates and the rows' slices."""
     covariates = structure.covariates
     assert covariates is not None
     grid = structure.shape[: covariates.rows.shape[1]]
@@ -88,6 +100,7 @@ def rows_of(table: Floats, structure: Structure, resources: Resources) -> Rows:
     numbers = np.full((len(table), covariates.numbers.shape[1]), np.nan)
     labels = np.full((len(table), covariates.labels.shape[1]), -1)
     numbers[at], labels[at] = covariates.numbers, covariates.labels
+    labels = np.hstack([own_labels, labels])
     slices = np.column_stack(np.unravel_index(np.arange(len(table)), grid))
     slices = slices[:, [1 < length < len(table) for length in grid]]
     # A group may have a course of its own along a mode, as a treatment has over the visits.
@@ -106,11 +119,16 @@ def rows_of(table: Floats, structure: Structure, resources: Resources) -> Rows:
     )
 
 
-def predict(
-    rows: Rows, field: int, targets: Floats, known: Bools, trees: int, random: np.random.Generator
+def predict_field(
+    rows: Rows,
+    fields: Sequence[int],
+    targets: Floats,
+    known: Bools,
+    trees: int,
+    random: np.random.Generator,
 ) -> Floats:
     """``targets`` (n, k) in the rows where they are not ``known``."""
-    found, wanted = rows.predictors(field, targets, known), ~known
+    found, wanted = rows.predictors(fields, targets, known), ~known
     learnt = np.zeros(len(known), bool)
     learnt[random.permutation(np.flatnonzero(known))[:_MOST_ROWS]] = True
     fitted, effects = _linear(found, targets, learnt)
@@ -119,6 +137,10 @@ def predict(
     features = np.hstack([found.plain, fitted])
 
     def forest(values: Floats) -> Floats:
+        if values.shape[1] > 1:
+            return predict_several(
+                features[learnt], values[learnt], features[wanted], trees // 2, random
+            )
         seed = np.uint64(random.integers(1 << 62))
         grown = grow_forest(features[learnt], values[learnt, 0], trees // 2, seed)
         return grown.predict(features[wanted])[:, None]

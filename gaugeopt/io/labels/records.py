@@ -15,7 +15,7 @@ def labels_to_record(labels: pd.Index) -> dict[str, Any]:
         categories = labels_to_record(labels.categories)
         return {"categories": categories, "ordered": labels.ordered, "codes": labels.codes.tolist()}
     is_plain = isinstance(labels.dtype, np.dtype) and labels.dtype.kind != "O"
-    items = [_to_record(label) for label in labels.tolist()]
+    items = [label_to_record(label) for label in labels.tolist()]
     return {"dtype": labels.dtype.name if is_plain else None, "items": items}
 
 
@@ -23,12 +23,12 @@ def labels_from_record(record: dict[str, Any]) -> pd.Index:
     if "categories" in record:
         kinds = pd.CategoricalDtype(labels_from_record(record["categories"]), record["ordered"])
         return pd.CategoricalIndex(pd.Categorical.from_codes(record["codes"], dtype=kinds))
-    items = [_from_record(item) for item in record["items"]]
+    items = [label_from_record(item) for item in record["items"]]
     dtype = None if record["dtype"] is None else np.dtype(record["dtype"])
     return pd.Index(items, dtype=dtype, tupleize_cols=False)
 
 
-def _to_record(label: Any) -> Any:
+def label_to_record(label: Any) -> Any:
     """JSON's own types as they are, others as [kind, parts...]. An unknown kind becomes text."""
     match label:
         case float() if not math.isfinite(label):
@@ -47,15 +47,20 @@ def _to_record(label: Any) -> Any:
         case pd.Period():
             return ["period", label.ordinal, label.freqstr]
         case pd.Interval():
-            return ["interval", _to_record(label.left), _to_record(label.right), label.closed]
+            return [
+                "interval",
+                label_to_record(label.left),
+                label_to_record(label.right),
+                label.closed,
+            ]
         case tuple():
-            return ["tuple", *map(_to_record, label)]
+            return ["tuple", *map(label_to_record, label)]
         case np.number() | np.bool_():
-            return _to_record(label.item())
+            return label_to_record(label.item())
     return str(label)
 
 
-def _from_record(item: Any) -> Any:
+def label_from_record(item: Any) -> Any:
     match item:
         case ["float", text]:
             return float(text)
@@ -70,9 +75,9 @@ def _from_record(item: Any) -> Any:
         case ["period", ordinal, frequency]:
             return pd.Period(ordinal=ordinal, freq=frequency)
         case ["interval", left, right, closed]:
-            return pd.Interval(_from_record(left), _from_record(right), closed)
+            return pd.Interval(label_from_record(left), label_from_record(right), closed)
         case ["tuple", *parts]:
-            return tuple(map(_from_record, parts))
+            return tuple(map(label_from_record, parts))
         case list() | dict():
             raise ValueError(f"unknown kind of label: {item!r}")
     return item

@@ -92,11 +92,17 @@ def filled_pandas(data: pd.DataFrame | pd.Series, completion: Completion) -> Any
             parts = [typed_values(part, dtype) for part in parts]
         cells = pd.concat(parts, ignore_index=True)
         is_object = column.cells is not None and column.cells.dtype == object
+        if (
+            column.source is not None
+            and cells.dtype == object
+            and column.cells.dtype.name != "category"
+        ):
+            return cells.astype(column.cells.dtype)
         return cells.astype(object) if is_object else cells
 
     columns = [joined(k, column) for k, column in enumerate(table.columns)]
     frame = data.to_frame() if isinstance(data, pd.Series) else data
-    levels = sum(column.cells is not None for column in table.columns) - frame.shape[1]
+    levels = sum(column.number is not None for column in table.columns) - frame.shape[1]
     index = data.index
     if completion.listing.sources is not None:
         index = pd.RangeIndex(len(columns[0]))
@@ -109,7 +115,7 @@ def filled_pandas(data: pd.DataFrame | pd.Series, completion: Completion) -> Any
     else:
         headings = data.columns
         if len(columns) - levels > len(headings):
-            headings = pd.Index(table.headings[levels:], name=headings.name)
+            headings = pd.Index(table.headings[levels:], name=headings.name, tupleize_cols=False)
         result = pd.concat(columns[levels:], axis=1).set_axis(index).set_axis(headings, axis=1)
     result.attrs = dict(data.attrs)
     return result

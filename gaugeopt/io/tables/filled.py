@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.arrays import Bools, Floats, Ints
+from gaugeopt.errors import InputError
 from gaugeopt.io.filling import Block, Completion
 from gaugeopt.io.original import Column
 from gaugeopt.io.tables.table import is_chunked, take_from_chunks
+from gaugeopt.kinds.category import Category
+from gaugeopt.kinds.contract import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +31,19 @@ Stretch = list[pd.Series | Numbers]
 
 
 class FilledTable:
-    """``columns`` are the input's and then, in a long table, the ends of an interval."""
+    """``columns`` are the input's and then, in a long table, the ends of an interval.
+
+    Any flags for the filled fields come last.
+    """
 
     def __init__(self, completion: Completion) -> None:
         self.completion, self.listing = completion, completion.listing
         ends = [] if self.listing.wide else completion.layer_names(completion.dataset.value_name)
         unit = next((c.unit for c in self.listing.columns if c.value is not None), None)
         added = (Column(name, value=0, unit=unit) for name in ends[1:])
-        self.columns = (*self.listing.columns, *added)
+        self._own = tuple(map(self._as_written, self.listing.columns))
+        self._marked, flags = self._flags() if completion.filling.mark_filled else ([], [])
+        self.columns = (*self._own, *added, *flags)
         self._donors: dict[int, Ints] = {}
 
     @property
@@ -51,10 +59,12 @@ class FilledTable:
             sources = block.rows
             if self.listing.sources is not None:
                 sources = np.where(sources >= 0, self.listing.sources[sources], -1)
-            stretch: Stretch = [self._stretch(c, block, sources) for c in self.listing.columns]
+            stretch: Stretch = [self._stretch(c, block, sources) for c in self._own]
             if not self.listing.wide:
                 computed = np.zeros(len(sources), bool)
                 stretch += [Numbers(end[:, 0], computed) for end in block.layers[1:]]
+            is_filled = ~block.kept & ~np.isnan(block.layers[0])
+            stretch += [pd.Series(is_filled[:, k]) for k in self._marked]
             yield replace(block, rows=sources), stretch
 
     def value_type(self, column: Column) -> Any:
@@ -70,11 +80,69 @@ class FilledTable:
         is_full = not np.isnan(self.listing.values[inside, column.value]).any()
         return own if is_full and completion.count_rows() == len(inside) else np.dtype(float)
 
+    def _as_written(self, column: Column) -> Column:
+        """Predictions have no cells to copy labels from, and a list of gaps keeps no given cell."""
+        filling, kinds = self.completion.filling, self.completion.dataset.kinds
+        is_asked = filling.listed_only and column.value is not None
+        own = (
+            [kinds[k] for k in self.listing.across[column.value]] if is_asked and kinds[1:] else []
+        )
+        if is_asked and any(kind.labels for kind in own or kinds):
+            blanks = np.full(len(self.listing.indices), "", object)
+            return replace(column, cells=blanks, value=None, source=column.value, gaps=blanks == "")
+        if filling.missing_only and column.gaps is not None:
+            return replace(column, gaps=np.ones_like(column.gaps))
+        return column
+
+    def _flags(self) -> tuple[list[int], list[Column]]:
+        """The positions among the values of the columns that have gaps, and a flag for each."""
+        completion, inside = self.completion, self.listing.indices[:, 0] >= 0
+        fills_all = completion.filling.denoise or completion.count_rows() > len(inside)
+        gappy = np.asarray(np.isnan(self.listing.values[inside]).any(axis=0) | fills_all)
+        names = {
+            k: f"{column.heading}_filled"
+            for column in self._own
+            for k in (column.value, column.source)
+            if k is not None and gappy[k]
+        }
+        if taken := [c.heading for c in self._own if c.heading in names.values()]:
+            raise InputError(f"the table has a column {taken[0]!r} already: rename it or drop it")
+        return list(names), [Column(name, pd.Series([False])) for name in names.values()]
+
+    def _own_cells(self, column: Column, block: Block, sources: Ints) -> pd.Series:
+        """A gap gets the cell of a row that has the same label, or else a number as text."""
+        assert column.source is not None
+        assert column.gaps is not None
+        values, dataset = block.layers[0][:, column.source], self.completion.dataset
+        new = (sources < 0) | column.gaps[sources]
+        fills, sources = new & ~np.isnan(values), np.where(new, -1, sources)
+        kinds = dataset.kinds or [Kind()] * (column.source + 1)
+        if type(kinds[column.source]) is Category and not self.completion.filling.listed_only:
+            codes, rows = np.unique(self.listing.values[:, column.source], return_index=True)
+            nearest = np.searchsorted((codes[1:] + codes[:-1]) / 2, values[fills])
+            given = self.listing.sources
+            sources[fills] = rows[nearest] if given is None else given[rows[nearest]]
+            return _taken(column.cells, sources)
+        cells, mark = (
+            _taken(column.cells, sources).astype(object),
+            self.completion.original.dialect.decimal,
+        )
+        slices = self.listing.cells(block.indices)[column.source :: len(self.listing.across), -1]
+        labels = [kinds[k if kinds[1:] else 0].labels for k in slices[fills]]
+        is_text = self.completion.original.format not in ("xlsx", "xls")
+        cells[fills] = [
+            own[round(value)] if own else f"{value:.7g}".replace(".", mark) if is_text else value
+            for own, value in zip(labels, values[fills].tolist(), strict=True)
+        ]
+        return cells
+
     def _stretch(self, column: Column, block: Block, sources: Ints) -> pd.Series | Numbers:
         if column.value is not None:
             layer = self.completion.layer
             given = None if column.cells is None else _taken(column.cells, sources)
             return Numbers(block.layers[layer][:, column.value], block.kept[:, column.value], given)
+        if column.source is not None:
+            return self._own_cells(column, block, sources)
         if column.mode is None:
             return _taken(column.cells, sources)
         slices, mode = block.indices[:, column.mode], self.completion.dataset.modes[column.mode]

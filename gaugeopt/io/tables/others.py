@@ -26,8 +26,7 @@ def read_covariates(
     numbers, labels = [np.empty((facts.rows, 0))], [np.empty((facts.rows, 0), np.int64)]
     informed = np.zeros(facts.rows, bool)
     for k in columns:
-        is_sampled = len(facts.sample) < facts.rows
-        coded = facts.code(k, np.arange(facts.rows)) if is_sampled else facts.coded(k)
+        coded = facts.in_full(k)
         if coded.length < 2:
             continue
         amounts = coded.numbers() if k in facts.numeric else _ranks(facts, k, coded)
@@ -45,7 +44,8 @@ def read_covariates(
     inside = listing.indices[:, 0] >= 0
     rows = places[inside]
     is_filled = np.isin(
-        np.arange(len(listing.across)), [c.value for c in listing.columns if c.value is not None]
+        np.arange(len(listing.across)),
+        [k for c in listing.columns for k in (c.value, c.source) if k is not None],
     )
     listed_only = listing.shows_gaps and (not settings.keeps_modes or len(roles.labels) < 2)
     return Covariates(

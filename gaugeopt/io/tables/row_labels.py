@@ -134,19 +134,18 @@ def _check_unlabelled(
     if valued.any():
         row = int(np.argmax(valued))
         column = roles.labels[int(np.argmax(indices[row] < 0))]
-        if table.origins[column] == JOINED:
-            raise InputError(
-                f"{table.place(row)} has a value, and its date is incomplete or not in the "
-                f"calendar. Mend that, or keep the parts apart with {settings.spell('modes')}"
-            )
         cause = f"{table.place(row)} has a value but no label in {table.title(column)}"
+        advice = (
+            f"Fill that in, choose the label columns with {settings.spell('modes')}, or pass "
+            f"{settings.spell('layout', 'wide')} if the table is a matrix"
+        )
+        if table.origins[column] == JOINED:
+            cause = f"{table.place(row)} has a value, and its date is not in the calendar"
+            advice = f"Mend that, or keep the parts apart with {settings.spell('modes')}"
         if settings.modes is None and np.isnan(values).any():
             rows = counted(int((~kept).sum()), "such row")
             return [], [f"Left as it is, and out of the fit: {cause} ({rows})."]
-        raise InputError(
-            f"{cause}. Fill that in, choose the label columns with {settings.spell('modes')}, or "
-            f"pass {settings.spell('layout', 'wide')} if the table is a matrix"
-        )
+        raise InputError(f"{cause}. {advice}")
     if not kept.any():
         raise InputError("there are no observations: no row has all its labels and a value")
     partial = ~kept & (indices >= 0).any(axis=1)

@@ -34,7 +34,8 @@ class Table:
 
     ``whole`` is the table before rows or columns were set aside, and ``origins`` says which of its
     columns these are. The first ``index_levels`` columns are the index of a frame of numbers, and
-    ``heading_names`` name the levels of a frame's headings.
+    ``heading_names`` name the levels of a frame's headings. Columns whose origins are ``kept`` are
+    never filled.
     """
 
     headings: tuple[Any, ...]
@@ -50,6 +51,7 @@ class Table:
     origins: tuple[int, ...] = ()
     index_levels: int = 0
     heading_names: tuple[str, ...] = ()
+    kept: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         if not self.origins:

@@ -19,6 +19,7 @@ from gaugeopt.io.original import Column, Listing, Spell, Unit
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.absent_rows import absent_rows_note, with_missing_steps
 from gaugeopt.io.tables.others import read_covariates
+from gaugeopt.io.tables.recoding import recoded, with_recoding
 from gaugeopt.io.tables.roles.assign import Roles, is_one_measure
 from gaugeopt.io.tables.roles.columns import choose_columns
 from gaugeopt.io.tables.roles.facts import ColumnFacts
@@ -36,10 +37,14 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     """``kind`` describes the source in a word or two, such as "CSV table"."""
     whole = table.whole or table
     table = without_totals(table, settings)
-    survey, roles, date = choose_columns(table, settings)
+    table, recoding = recoded(table, settings)
+    survey, roles, date = choose_columns(table, recoding.kinds, settings)
     checked_shape([1] * max(2, len(roles.labels)))
     read = read_values(survey.table, roles.values, roles.labels, settings)
     values, decimal = read.numbers, read.decimal
+    origins = [survey.table.origins[k] for k in roles.values]
+    for position, origin in enumerate(origins):  # a code for a gap may also be a label's position
+        values[:, position] = recoding.codes.get(origin, values[:, position])
     table = replace(survey.table, spelling=replace(table.spelling, decimal=decimal))
     rows = read_row_labels(table, roles, values, settings)
     is_series = len(rows.modes) == 1 and not roles.wide
@@ -52,6 +57,7 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         heading_modes, across = read_headings(table, roles)
         modes, listing = [*modes, *heading_modes], replace(listing, across=across)
     has_gaps = bool(np.isnan(values).any())
+    has_gaps |= any(survey.has_gaps(k) for k, at in enumerate(table.origins) if at in table.kept)
     listing = replace(
         listing, shows_gaps=has_gaps and _keeps_rows(survey, roles, rows, modes, settings)
     )
@@ -85,7 +91,7 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         single_series=is_series,
         covariates=covariates,
     )
-    return with_grid(dataset, is_array=False)
+    return with_recoding(with_grid(dataset, is_array=False), table, roles, recoding)
 
 
 def _keeps_rows(

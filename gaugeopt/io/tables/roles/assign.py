@@ -34,9 +34,13 @@ class Roles:
 
 
 def assign_roles(
-    facts: ColumnFacts, labels: Columns | None, named: Columns | None, settings: ReadSettings
+    facts: ColumnFacts,
+    labels: Columns | None,
+    named: Columns | None,
+    wanted: Columns,
+    settings: ReadSettings,
 ) -> Roles:
-    """``labels`` and ``named`` are the columns of labels and of values that the user gave."""
+    """The user gave the ``labels`` and ``named`` the values. Those ``wanted`` have a kind."""
     everything, spell = range(len(facts.profiles)), settings.spell
     if named is not None and len(named) > 1 and settings.layout == "long":
         raise InputError(f"a long table has one column of values: drop {spell('layout')}")
@@ -46,13 +50,17 @@ def assign_roles(
     plain = named or across or _plain_measures(facts, labels or (), settings)
     if not plain:
         raise InputError("there are no observations: no column holds numbers")
-    key = _labels(facts, plain, bool(named or across), settings) if labels is None else labels
+    key = (
+        _labels(facts, plain, bool(named or across), wanted, settings) if labels is None else labels
+    )
     values = named or _values(facts, key, across, plain, settings)
     if len(values) > 1 and settings.layout == "long":
         raise InputError(
             f"several columns hold measurements: {', '.join(map(facts.table.title, values[:6]))}. "
             f"Choose with {spell('value')}, or drop {spell('layout', 'long')} to fill them all"
         )
+    if named is None and settings.layout != "long":
+        values = tuple(sorted({*values, *(k for k in wanted if k not in key)}))
     helpers: Columns = ()
     are_samples = labels is None and len(key) < 2 and not any(map(facts.is_time, key))
     if named and are_samples and settings.layout != "long":
@@ -89,9 +97,12 @@ def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings)
     )
 
 
-def _labels(facts: ColumnFacts, plain: Columns, is_sure: bool, settings: ReadSettings) -> Columns:
+def _labels(
+    facts: ColumnFacts, plain: Columns, is_sure: bool, wanted: Columns, settings: ReadSettings
+) -> Columns:
     table, profiles = facts.table, facts.profiles
     free = [k for k in range(len(profiles)) if facts.coded(k).length or not profiles[k].empty]
+    free = [k for k in free if k not in wanted]
     if settings.shape is not None and settings.layout != "wide":
         return tuple(k for k in free if k != plain[-1] and not facts.is_counter(k))
     if table.index_levels:

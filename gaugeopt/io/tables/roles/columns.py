@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -17,13 +18,25 @@ from gaugeopt.io.tables.table import JOINED, Table
 
 
 def choose_columns(
-    table: Table, settings: ReadSettings
+    table: Table, kinds: Collection[int], settings: ReadSettings
 ) -> tuple[ColumnFacts, Roles, SplitDate | None]:
-    """The survey is of the table to read, and the date's parts are columns of the whole table."""
+    """The survey is of the table to read, and the date's parts are columns of the whole table.
+
+    So are ``kinds``, the columns that have a kind of value.
+    """
+
+    def wanted(facts: ColumnFacts) -> tuple[int, ...]:
+        return tuple(
+            k for k in facts.numeric if facts.table.origins[k] in kinds and facts.has_gaps(k)
+        )
+
     labels, values = (_named(table, option, settings) for option in ("modes", "value"))
     date = None
     if labels is None and settings.shape is None and len(table.columns) > 2:
-        names = ["" if k in (values or ()) else name for k, name in enumerate(table.names)]
+        names = [
+            "" if k in (values or ()) or table.origins[k] in kinds else name
+            for k, name in enumerate(table.names)
+        ]
         date = find_split_date(names, table.columns, table.spelling.date_order)
     mentioned = {str(name).casefold() for name in settings.mode_names}
     if date is not None and not any(
@@ -33,7 +46,7 @@ def choose_columns(
         moved = values and tuple(joined.origins.index(table.origins[k]) for k in values)
         survey = ColumnFacts(joined, settings)
         if any(profile.numeric for profile in survey.profiles):
-            roles = assign_roles(survey, None, moved, settings)
+            roles = assign_roles(survey, None, moved, wanted(survey), settings)
             if roles.wide or not _stays_apart(date, settings):
                 parts = {
                     kind: replace(part, column=table.origins[part.column])
@@ -41,7 +54,7 @@ def choose_columns(
                 }
                 return survey, roles, replace(date, parts=parts)
     survey = ColumnFacts(table, settings)
-    roles = assign_roles(survey, labels, values, settings)
+    roles = assign_roles(survey, labels, values, wanted(survey), settings)
     return survey, roles if labels else _with_constant_labels(survey, roles, settings), None
 
 

@@ -76,10 +76,15 @@ class ColumnFacts:
 
     def coded(self, k: int) -> Coded:
         if k not in self._coded:
-            self._coded[k] = self.code(k, self.sample)
+            self._coded[k] = self._code(k, self.sample)
         return self._coded[k]
 
-    def code(self, k: int, rows: Ints) -> Coded:
+    def in_full(self, k: int) -> Coded:
+        return (
+            self.coded(k) if len(self.sample) == self.rows else self._code(k, np.arange(self.rows))
+        )
+
+    def _code(self, k: int, rows: Ints) -> Coded:
         column = self.table.columns[k]
         cells = take(column, rows)
         if cells.dtype.kind in "OV" and not all(c.__hash__ for c in cells[:_GLIMPSE].tolist()):
@@ -98,6 +103,7 @@ class ColumnFacts:
         """The columns of numbers. A stray word is an error only in one that is to be filled."""
         profiles = self.profiles
         found = [k for k, p in enumerate(profiles) if p.numeric and not self._lists_choices(k)]
+        found = [k for k in found if self.table.origins[k] not in self.table.kept]
         found = [k for k in found if not profiles[k].mixed] or found
         if any(self.has_gaps(k) for k in found if not profiles[k].words):
             is_measure = [profile.gaps and not profile.whole for profile in profiles]

@@ -1,0 +1,59 @@
+"""The kind of each column or variable of a dataset: as it was named, or as its values suggest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gaugeopt.errors import InputError
+from gaugeopt.io.dataset import Dataset, find_names
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.kinds.catalogue import KEEP, KINDS
+from gaugeopt.kinds.contract import Kind
+from gaugeopt.tensors.dense import with_gaps
+
+# A larger array is not copied for a look at its kinds, and more columns are items of one kind.
+_MOST_CELLS, MOST_COLUMNS = 5_000_000, 200
+
+
+def with_kinds(dataset: Dataset, names: Sequence[str], known: Mapping[int, Kind]) -> Dataset:
+    """One name is for all values, and several are for the slices of the last mode."""
+    shape, found, time = dataset.observations.shape, dict(known), dataset.time
+    grid = shape if len(names) == 1 else shape[:-1]
+    along_time = time is not None and time < len(grid)
+    if math.prod(shape) <= _MOST_CELLS and len(names) <= MOST_COLUMNS and any(names):
+        array = with_gaps(dataset.observations).reshape(*grid, -1)
+        for k, name in enumerate(names):
+            values = np.moveaxis(array[..., k], (time or 0) * along_time, 0)
+            if k not in found and 0 < np.isnan(values).sum() < values.size:
+                kinds = (
+                    kind for kind in KINDS.values() if kind.is_suggested(name, values, along_time)
+                )
+                found[k] = next(kinds, Kind)()
+    if all(type(kind) is Kind for kind in found.values()) and dataset.limits is None:
+        return dataset
+    if len(names) > 1 and any(kind.apart for kind in found.values()):
+        dataset = replace(dataset, variables=len(grid))
+    return replace(dataset, kinds=tuple(found.get(k, Kind()) for k in range(len(names))))
+
+
+def with_kinds_of_array(dataset: Dataset, settings: ReadSettings) -> Dataset:
+    """Its fields are its variables, or the columns of a matrix."""
+    named, last = dict(settings.kinds or ()), dataset.modes[-1]
+    if settings.column_codes or settings.fill_categories or KEEP in named.values():
+        raise InputError(
+            f"{settings.spell_switch('fill_categories')}, the kind {KEEP!r} and a code for the "
+            "gaps of one column are for tables"
+        )
+    names = [dataset.value_name if any(m.labels is not None for m in dataset.modes) else ""]
+    is_matrix = len(dataset.modes) == 2 and named and dataset.value_name not in named
+    if dataset.has_columns or is_matrix:
+        names = list(map(str, last.labels_at(np.arange(last.length)).tolist()))
+    titles = [name or dataset.value_name for name in names]
+    known = {
+        k: KINDS[named[name]]() for name in named for k in find_names(name, titles, "variable")
+    }
+    return with_kinds(dataset, names, known)

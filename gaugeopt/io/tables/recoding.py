@@ -1,0 +1,207 @@
+"""Columns that are no plain numbers, rewritten so that the rest of the reader can take them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaugeopt.arrays import Bools, Floats
+from gaugeopt.errors import InputError
+from gaugeopt.io.dataset import Dataset, find_names
+from gaugeopt.io.kinds import MOST_COLUMNS, with_kinds
+from gaugeopt.io.labels.numbers import any_number, is_gap
+from gaugeopt.io.original import Column
+from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.tables.roles.assign import Roles
+from gaugeopt.io.tables.roles.facts import Coded, ColumnFacts
+from gaugeopt.io.tables.table import Table
+from gaugeopt.kinds.catalogue import KEEP, KINDS
+from gaugeopt.kinds.category import Category, could_be_codes
+from gaugeopt.kinds.contract import Kind
+from gaugeopt.tensors.observations import Observations
+
+_LIMIT = re.compile(r"\s*([<>≤≥])=?\s*(\d.*|\.\d+)")
+# A reading below a limit is fitted as this share of it, as is usual among chemists.
+_BELOW_LIMIT = 0.5**0.5
+_PADDED = re.compile(r"0\d{3,}")  # directions and days of the year are padded to three
+_NO_LABEL = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
+_FEWEST_TICKS = 3
+
+
+@dataclass(eq=False)
+class Recoding:
+    """All are by a column's origin, and the arrays have an entry for each row of the table.
+
+    ``codes`` are the values of a column of labels. ``limits`` are NaN, or the detection limit of
+    a gap: positive where it lies below, and negative above. ``censored`` columns keep such text.
+    """
+
+    kinds: dict[int, Kind] = field(default_factory=dict)
+    codes: dict[int, Floats] = field(default_factory=dict)
+    limits: dict[int, Floats] = field(default_factory=dict)
+    censored: set[int] = field(default_factory=set)
+
+
+def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
+    def columns_of(names: Any) -> list[int]:
+        return find_names(names, table.names, "column", 0 if settings.in_python else 1)
+
+    codes = [(k, code) for name, code in settings.column_codes for k in columns_of(name)]
+    for k, code in (pair for pair in codes if not _LIMIT.fullmatch(str(pair[1]))):
+        table = _with_column(
+            table, k, _blanked(table.columns[k], _rows_with(_as_given(table, k), [code]))
+        )
+    facts, found = ColumnFacts(table, settings), Recoding()
+    named = {k: kind for name, kind in settings.kinds or () for k in columns_of(name)}
+    modes = columns_of(settings.modes) if settings.modes else []
+    wanted = columns_of(settings.value) if settings.value is not None else range(len(table.columns))
+    for k in (k for k in wanted if k not in modes and not facts.profiles[k].empty):
+        origin, profile, kind = table.origins[k], facts.profiles[k], named.get(k)
+        if kind is None and settings.value is None and _is_tick(facts, k):
+            kind = named[k] = KEEP
+        if kind == KEEP:
+            continue
+        if kind is not None:
+            found.kinds[origin] = KINDS[kind]()
+        is_text = k not in facts.numeric or _holds_truths(facts, k)
+        if not profile.numeric and kind not in (None, Category.name):
+            raise InputError(f"{table.title(k)} holds text, so its kind cannot be {kind}")
+        gaps = [*settings.missing_values, *(code for j, code in codes if j == k)]
+        may_have_limits = profile.numbers and (
+            profile.words or any(_LIMIT.fullmatch(str(code)) for code in gaps)
+        )
+        if (
+            may_have_limits
+            and kind != Category.name
+            and (cells := _with_limits(table, k, gaps, found)) is not None
+        ):
+            table = _with_column(table, k, cells)
+        elif is_text and (kind == Category.name or (settings.fill_categories and kind is None)):
+            places, labels = _as_codes(facts, k, gaps)
+            given = ~np.isnan(places)
+            is_fillable = 1 < len(labels) <= max(2, given.sum() / 2) and not facts.is_time(k)
+            if kind or (is_fillable and not given.all()):
+                found.kinds[origin], found.codes[origin] = Category(labels), places
+                texts = np.where(given, np.nan_to_num(places).astype(int).astype(str), "")
+                table = _with_column(table, k, texts.astype(object))
+        elif kind is None and profile.whole and not is_text and facts.has_gaps(k):
+            coded = facts.coded(k)
+            is_padded = any(_PADDED.fullmatch(str(label)) for label in coded.labels)
+            if is_padded and could_be_codes(coded.numbers()):
+                found.kinds[origin] = Category()
+    kept = frozenset(table.origins[k] for k, kind in named.items() if kind == KEEP)
+    return replace(table, kept=kept), found
+
+
+def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recoding) -> Dataset:
+    """With its kinds and limits, and columns of labels that are filled with their own cells."""
+    original, origins = dataset.original, [table.origins[k] for k in roles.values]
+    assert original is not None
+    assert original.listing is not None
+    listing = original.listing
+    known = {k: recoding.kinds[at] for k, at in enumerate(origins) if at in recoding.kinds}
+    if listing.across.shape[1] > 1:
+        if known or recoding.limits:
+            raise InputError("columns of several levels can hold only plain numbers")
+        return dataset
+    names = [table.names[k] for k in roles.values]
+    if not (recoding.limits or recoding.censored) and with_kinds(dataset, names, known) is dataset:
+        return dataset
+    sources = np.arange(len(listing.values)) if listing.sources is None else listing.sources
+    rows = np.argsort(sources)[np.count_nonzero(sources < 0) :]  # where each given row now is
+    inside = rows[table.rows - (table.whole or table).rows[0]]
+    limits = np.full(listing.values.shape, np.nan)
+    for k, at in enumerate(origins):
+        limits[inside, k] = recoding.limits.get(at, np.nan)
+    if (bounded := ~np.isnan(limits) & (listing.indices[:, :1] >= 0)).any():
+        cells = listing.cells(listing.indices)[bounded.ravel()]
+        dataset = replace(
+            dataset, limits=Observations(cells, limits[bounded], dataset.observations.shape)
+        )
+    dataset = with_kinds(dataset, names, known)
+
+    def own(column: Column) -> Column:
+        k = column.value
+        is_category = k is not None and dataset.kinds and type(dataset.kinds[k]) is Category
+        if not (is_category or (k is not None and column.number in recoding.censored)):
+            return column
+        gaps = np.isnan(listing.values[rows, k]) & (listing.indices[rows, 0] >= 0)
+        return replace(column, value=None, source=k, gaps=gaps)
+
+    listing = replace(listing, columns=tuple(map(own, listing.columns)))
+    return replace(dataset, original=replace(original, listing=listing))
+
+
+def _with_column(table: Table, k: int, cells: Any) -> Table:
+    return replace(table, columns=(*table.columns[:k], cells, *table.columns[k + 1 :]))
+
+
+def _as_given(table: Table, k: int) -> Coded:
+    return ColumnFacts(table.with_columns([k]), ReadSettings()).in_full(0)
+
+
+def _rows_with(coded: Coded, codes: Sequence[Any]) -> Bools:
+    wanted = {str(code).strip() for code in codes} | {any_number(code) for code in codes} - {None}
+    hits = [str(label) in wanted or any_number(label) in wanted for label in coded.labels.tolist()]
+    return np.append(hits, False).astype(bool)[coded.codes]
+
+
+def _blanked(column: Any, rows: Bools) -> Any:
+    if isinstance(column, pd.Series) and column.dtype.kind in "biuf":
+        return column.astype(float).mask(rows)
+    return np.where(rows | pd.isna(np.asarray(column, object)), "", np.asarray(column, object))
+
+
+def _is_tick(facts: ColumnFacts, k: int) -> bool:
+    """A column that is 1 or blank, beside others that measure something."""
+    profile = facts.profiles[k]
+    if profile.distinct != 1 or not profile.gaps or profile.numbers < _FEWEST_TICKS:
+        return False
+    measures = (p for p in facts.profiles[1:] if p.numeric and p.distinct > 1)
+    return (
+        len(facts.profiles) <= MOST_COLUMNS
+        and any(measures)
+        and np.nanmax(abs(facts.coded(k).numbers() - 1)) == 0
+    )
+
+
+def _holds_truths(facts: ColumnFacts, k: int) -> bool:
+    is_short = facts.profiles[k].distinct <= 2
+    return is_short and all(isinstance(x, bool) for x in facts.coded(k).labels.tolist())
+
+
+def _as_codes(facts: ColumnFacts, k: int, gaps: list[Any]) -> tuple[Floats, tuple[Any, ...]]:
+    """Positions among the sorted labels. NA is a gap in a file, unless among codes such as NZ."""
+    coded, gaps = facts.in_full(k), ["", *gaps]
+    if facts.table.spelling.tidy is not None and any(len(str(x)) != 2 for x in coded.labels):
+        gaps += _NO_LABEL
+    codes = np.where(_rows_with(coded, gaps), -1, coded.codes)
+    order = sorted(np.unique(codes[codes >= 0]).tolist(), key=lambda code: str(coded.labels[code]))
+    positions = np.full(len(coded.labels) + 1, np.nan)
+    positions[order] = np.arange(len(order))
+    return positions[codes], tuple(coded.labels[order].tolist())
+
+
+def _with_limits(table: Table, k: int, gaps: list[Any], found: Recoding) -> Any:
+    """The cells with a number for each detection limit that is no gap. None if there are none."""
+    coded, origin = _as_given(table, k), table.origins[k]
+    words = [x for x in coded.labels.tolist() if any_number(x) is None and not is_gap(x)]
+    if not words or not all(_LIMIT.fullmatch(str(word)) or word in gaps for word in words):
+        return None  # such as the bands <18, 18-65 and >65
+    matches = [_LIMIT.fullmatch(str(label)) for label in coded.labels.tolist()]
+    signed = [m and (any_number(m[2]) or np.nan) * (1 if m[1] in "<≤" else -1) for m in matches]
+    limits = np.array([*signed, None], float)[coded.codes]
+    named = _rows_with(coded, gaps) & ~np.isnan(limits)
+    if named.any():
+        found.limits[origin] = np.where(named, limits, np.nan)
+    carried = ~np.isnan(limits) & ~named
+    if carried.any():
+        found.censored.add(origin)
+    cells = _blanked(table.columns[k], named)
+    cells[carried] = np.where(limits > 0, _BELOW_LIMIT * limits, -limits)[carried].tolist()
+    return cells if named.any() or carried.any() else None

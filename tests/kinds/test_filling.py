@@ -1,0 +1,215 @@
+"""Codes, directions, totals, detection limits and ticks, from the file to the filled file."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import xarray as xr
+
+import gaugeopt
+from gaugeopt.io.adapt import adapt
+from gaugeopt.io.read import read_dataset
+from gaugeopt.io.settings import python_settings
+from tests.cli.running import run
+from tests.io.writing import refill
+
+CASES = Path(__file__).parents[1] / "io" / "cases"
+pytestmark = pytest.mark.filterwarnings("ignore::gaugeopt.GaugeoptWarning")
+
+
+def text_of(path):
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+@pytest.fixture
+def completed(capsys, tmp_path):
+    def completed(name, *flags, gaps=("",)):
+        """The given and the filled fields as text, and the summary as JSON."""
+        source, target = CASES / f"{name}.csv", tmp_path / "out.csv"
+        summary = run(capsys, "complete", source, "-o", target, "--json", *flags).out
+        given, filled = text_of(source), text_of(target)
+        assert ((filled[given.columns] == given) | given.isin(gaps)).all(axis=None)
+        return given, filled, json.loads(summary)
+
+    return completed
+
+
+def test_a_code_is_filled_with_one_that_occurs(completed):
+    given, filled, summary = completed("codes")
+    assert summary["kinds"] == {"postcode": "category", "region_code": "category"}
+    for name in summary["kinds"]:
+        assert set(filled[name]) == set(given[name]) - {""}
+    assert filled.job.equals(given.job)
+
+
+def test_labels_are_filled_on_request_and_survive_the_model_file(completed, capsys, tmp_path):
+    model = tmp_path / "model.npz"
+    given, filled, summary = completed(
+        "codes", "--fill-categories", "--mark-filled", "--model", model
+    )
+    for name in ("job", "postcode", "region_code", "insured"):
+        assert set(filled[name]) == set(given[name]) - {""}
+        assert (filled[f"{name}_filled"] == "True").equals(given[name] == "")
+    assert (filled.job == text_of(CASES / "codes.truth.csv").job)[given.job == ""].mean() > 0.7
+    job = next(row for row in summary["variables"] if row["name"] == "job")
+    assert job["error"] < 0.3 < 0.5 < job["mean_error"] <= 1
+
+    fit = gaugeopt.load(model)
+    assert fit.kinds["job"].labels == tuple(sorted(set(filled.job)))
+    assert "% wrong (the commonest label" in str(fit.summary())
+    assert fit.to_frame().query("column == 'job'").value.tolist() == filled.job.tolist()
+    run(capsys, "predict", model, CASES / "codes.csv", "-o", tmp_path / "wide.csv")
+    assert text_of(tmp_path / "wide.csv").job.equals(filled.job)
+    (tmp_path / "cells.csv").write_text("id,column\n1,job\n1,region_code\n")
+    assert run(capsys, "predict", model, tmp_path / "cells.csv").out.split()[1:] == [
+        "1,job,clerk",
+        "1,region_code,11",
+    ]
+
+
+def test_winds_near_north_stay_near_north(completed):
+    _, filled, summary = completed("wind")
+    truth = pd.read_csv(CASES / "wind.truth.csv").wind_direction
+    assert abs((filled.wind_direction.astype(float) - truth + 180) % 360 - 180).max() < 60
+    assert summary["kinds"] == {"wind_direction": "angle"}
+    assert 3 < summary["variables"][1]["error"] < 40
+
+
+def test_a_named_kind_overrules_the_data_and_holds_in_arrays(completed):
+    assert (
+        completed("wind", "--kind", "wind_direction=number", "--center", "mean")[2]["kinds"] == {}
+    )
+    turning = np.arange(0.0, 900, 5) % 360
+    given = np.where(np.isin(turning, (355, 0, 5)) & (np.arange(180) > 9), np.nan, turning)
+    for data, name in ((pd.Series(given, name="x"), "x"), (np.c_[given, turning * 0 + 1], 0)):
+        filled = np.asarray(gaugeopt.fill(data, kinds={name: "angle"})).reshape(180, -1)[:, 0]
+        assert abs((filled - turning + 180) % 360 - 180).max() < 10
+    array = xr.DataArray(given, {"time": pd.date_range("2024-01-01", periods=180)}, name="wind_dir")
+    fit = gaugeopt.complete(array)
+    low, high = fit.predict_interval(np.array([72]))
+    assert (fit.kinds["wind_dir"].name, 0 < high - low < 20) == ("angle", True)
+
+
+def test_a_meter_never_runs_backwards(completed):
+    _, filled, summary = completed("meter")
+    assert set(summary["kinds"].values()) == {"total"}
+    assert filled.iloc[:, 1:].astype(float).diff().min().min() == 0
+
+
+def test_a_detection_limit_is_carried_unless_it_is_named_as_a_gap(completed):
+    given, filled, summary = completed("below-limit")
+    assert (filled.zinc != "").all()
+    assert "<0.5" not in str(summary["warnings"])
+    _, filled, _ = completed("below-limit", "--missing-value", "<0.5", gaps=("", "<0.5"))
+    below = filled[given == "<0.5"].stack().dropna().astype(float)
+    assert 0 <= below.min() < below.max() < 0.5
+
+
+def test_limits_and_gaps_share_a_column_of_a_frame():
+    x = np.linspace(0.2, 9, 60).round(2)
+    text = pd.Series([f"<{1 + (v > 1)}" if v < 2 else None if v == x[40] else str(v) for v in x])
+    frame = pd.DataFrame({"lead": text, "zinc": 3 * x + np.sin(9 * x) / 9})
+    filled = gaugeopt.fill(frame).lead
+    assert filled.drop(40).equals(text.drop(40))
+    assert float(filled[40]) == pytest.approx(x[40], abs=0.4)
+    filled = gaugeopt.fill(frame, missing_value={"lead": ["<1", "<2"]}).lead.astype(float)
+    assert filled[text == "<1"].max() < 1 < filled[text == "<2"].max() < 2 < filled[40]
+
+
+def test_a_code_for_one_column_spares_the_others(completed):
+    codes = ("--missing-value", "income_band=77", "--missing-value", "income_band=99")
+    given, filled, _ = completed(
+        "health-codes", *codes, "--kind", "cigarettes=keep", gaps=("", "77", "99")
+    )
+    assert filled[["age", "pulse", "cigarettes"]].equals(given[["age", "pulse", "cigarettes"]])
+    assert filled.income_band.astype(float).max() < 20
+
+
+def test_flags_name_a_kind_and_mark_the_fills(capsys, tmp_path):
+    source, target = CASES / "meter.csv", tmp_path / "out.csv"
+    run(capsys, "complete", source, "-o", target, "--kind", "water_total_m3=keep", "--mark-filled")
+    assert list(text_of(target))[3:] == ["solar_total_kwh_filled"]
+    assert "wind=angle" in run(capsys, "complete", source, "--kind", "angle", expect=2).err
+    target = tmp_path / "out.npy"
+    assert "table" in run(capsys, "complete", source, "-o", target, "--mark-filled", expect=2).err
+
+
+def test_a_tick_stays_as_it_is(tmp_path):
+    refill(CASES / "stations.csv", tmp_path / "out.csv")
+    given, filled = text_of(CASES / "stations.csv"), text_of(tmp_path / "out.csv")
+    assert (filled.WT03.equals(given.WT03), (filled.PRCP != "").all()) == (True, True)
+    assert read_dataset(CASES / "stations.csv").warnings == ()
+
+
+def test_a_pile_of_zeros_is_pointed_out_only_far_from_the_other_values():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"pulse": random.normal(70, 9, 200), "rain": random.exponential(3, 200)})
+    frame.iloc[:20] = 0
+    (warning,) = adapt(frame, python_settings()).warnings
+    assert "missing_value={'pulse': 0}" in warning
+    assert adapt(frame, python_settings(missing_value={"pulse": 0})).observations.n == 380
+
+
+@cache
+def pets():
+    random = np.random.default_rng(0)
+    kind = random.choice(["cat", "dog", "=hen"], 90)
+    weight = pd.Series(kind).map({"cat": 4, "dog": 20, "=hen": 1}) * random.uniform(0.9, 1.1, 90)
+    frame = pd.DataFrame({"kind": kind, "weight": weight, "barks": kind == "dog"})
+    frame = frame.assign(size=pd.Categorical(np.where(kind == "dog", "big", "small")))
+    frame = frame.astype({"barks": "boolean"})
+    return frame, frame.mask(np.arange(90)[:, None] % 15 == [1, 4, 7, 9])
+
+
+def test_a_frame_keeps_its_types_and_gets_its_flags():
+    truth, given = pets()
+    filled = gaugeopt.fill(given, fill_categories=True, mark_filled=True)
+    pd.testing.assert_frame_equal(filled.iloc[:, :4], truth, rtol=0.3)
+    pd.testing.assert_frame_equal(filled.iloc[:, 4:], given.isna().add_suffix("_filled"))
+    labels = gaugeopt.fill(
+        pl.DataFrame(given.drop(columns="weight")), fill_categories=True, mark_filled=True
+    )
+    assert labels[:, 1:3].equals(pl.DataFrame(truth[["barks", "size"]]))
+    assert labels["kind_filled"].to_list() == given.kind.isna().tolist()
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
+def test_labels_are_filled_in_typed_files(capsys, tmp_path, suffix):
+    truth, given = (frame[["size", "barks"]].astype({"size": object}) for frame in pets())
+    verb, source, target = (
+        suffix.replace("xlsx", "excel"),
+        tmp_path / f"in.{suffix}",
+        tmp_path / f"out.{suffix}",
+    )
+    getattr(given, f"to_{verb}")(source, index=False)
+    run(capsys, "complete", source, "-o", target, "--fill-categories")
+    assert getattr(pd, f"read_{verb}")(target).to_numpy().tolist() == truth.to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"kinds": {"weight": "colour"}}, "must be number, category, angle, total or keep"),
+        ({"kinds": ["weight"]}, "must be a dict"),
+        ({"kinds": {"mass": "angle"}}, "no column 'mass'"),
+        ({"missing_value": {"mass": 9}}, "no column 'mass'"),
+        ({"kinds": {"kind": "angle"}}, "'kind' holds text"),
+        ({"kinds": {"weight": "total"}}, "needs a time"),
+        ({"fill_categories": True, "radius": 1}, "a given radius"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused(keywords, message):
+    with pytest.raises(gaugeopt.GaugeoptError, match=message):
+        gaugeopt.fill(pets()[1], **keywords)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"mark_filled": True}, {"fill_categories": True}, {"missing_value": {0: 9}}]
+)
+def test_an_array_refuses_what_is_for_tables(keywords):
+    with pytest.raises(gaugeopt.GaugeoptError, match=r"DataFrame|tables"):
+        gaugeopt.fill(np.eye(3), **keywords)
