@@ -59,10 +59,15 @@ class Run:
         if self.on_progress is not None:
             self.on_progress(point)
 
+    @property
+    def wants_checkpoint(self) -> bool:
+        due = self.budget.elapsed >= self._quiet_until + CHECKPOINT_SECONDS
+        return due and self.on_checkpoint is not None
+
     def checkpoint(self, best_so_far: Callable[[], Result]) -> None:
         """Hand the best model to ``on_checkpoint`` if one is due. Cheap to call otherwise."""
-        start = self.budget.elapsed
-        if self.on_checkpoint and start >= self._quiet_until + CHECKPOINT_SECONDS:
+        if self.on_checkpoint and self.wants_checkpoint:
+            start = self.budget.elapsed
             self.on_checkpoint(best_so_far())
             taken = self.budget.elapsed - start
             self._quiet_until = start + max(taken, _CHECKPOINT_PAUSE * (taken - _QUICK_CHECKPOINT))

@@ -3,7 +3,7 @@
 from gaugeopt.centers.contract import Center
 from gaugeopt.centers.field.center import Field
 from gaugeopt.centers.logistic_atoms import LogisticAtoms
-from gaugeopt.centers.low_rank.center import LowRank, QuickLowRank
+from gaugeopt.centers.low_rank.center import LowRank
 from gaugeopt.centers.ridge.center import Ridge
 from gaugeopt.centers.series.spectral import JointSeries
 from gaugeopt.centers.series.trend import LocalTrend
@@ -12,7 +12,6 @@ from gaugeopt.centers.table.center import CENTERS as TABLE_CENTERS
 from gaugeopt.centers.table.samples import CENTERS as SAMPLE_CENTERS
 
 MEAN = Mean()
-_QUICK_LOW_RANK = QuickLowRank()
 # The short reach follows the edges of a photograph. The long one suits noisy or thin data.
 _FIELD = Field(order=2, reach=3.5)
 
@@ -29,7 +28,6 @@ CENTERS: tuple[Center, ...] = (
     *TABLE_CENTERS,
     *SAMPLE_CENTERS,
     Ridge(),
-    _QUICK_LOW_RANK,
-    LowRank(pilot=_QUICK_LOW_RANK),
+    LowRank(),
     LogisticAtoms(),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -166,14 +167,16 @@ class Center(ABC):
     """With another it gets the user's own values, and its ``Estimate.atoms`` become the model's."""
     pilot: Center | None = None
     """A cheaper relative. Only if that one proves useful is this one tried."""
+    learns_in_a_window: bool = False
+    """Whether a fit to a box of the tensor shows its worth. If so, a dear one is tried in a box."""
 
     @abstractmethod
     def cost(self, structure: Structure) -> float:
         """The work of one fit, about a second on one core a unit. Infinite if it does not suit."""
 
     def headroom(self, structure: Structure) -> float:
-        """It is tried if its pilot's squared error is within this factor of the best one's."""
-        return 1.1
+        """The factor by which a unit of work may cut the error of its pilot, or its last round."""
+        return 1.3
 
     @abstractmethod
     def fit(
@@ -191,6 +194,19 @@ class Center(ABC):
         """Improve the estimates of all folds, given for each some cells that it has not seen.
 
         Those cells may choose settings, but must not be fitted: they also weigh the blend.
+        """
+        return estimates
+
+    def next_cost(self, estimates: Sequence[Estimate]) -> float:
+        """The work for each fold of another round of ``improve``. Infinite if there is none."""
+        return math.inf
+
+    def improve(
+        self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
+    ) -> Sequence[Estimate]:
+        """New estimates of all folds, for at least as much work again. The old ones stay valid.
+
+        It is asked for round after round, while they gain the blend enough for their work.
         """
         return estimates
 

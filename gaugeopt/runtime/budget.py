@@ -29,9 +29,14 @@ class _Clock:
 
 
 class Budget:
-    """Time left for a piece of work. Long loops poll ``exhausted`` and return what they have."""
+    """Time left for a piece of work. Long loops poll ``exhausted`` and return what they have.
+
+    It ``fell_short`` if work was given up for want of its time, or of a share of it.
+    """
 
     def __init__(self, seconds: float = math.inf, _clock: _Clock | None = None) -> None:
+        self.fell_short = False
+        self._whole: Budget | None = None
         self._clock = _clock or _Clock(time.monotonic())
         self._deadline = self._clock.now() + seconds
 
@@ -50,7 +55,15 @@ class Budget:
 
     @property
     def exhausted(self) -> bool:
-        return self.remaining == 0.0
+        if ended := self.remaining == 0.0:
+            self.fall_short()
+        return ended
+
+    def fall_short(self) -> None:
+        """Record that work was given up for want of time."""
+        self.fell_short = True
+        if self._whole is not None:
+            self._whole.fall_short()
 
     def interrupt(self) -> None:
         """End this budget and all related ones. Safe from any thread or signal handler."""
@@ -58,7 +71,10 @@ class Budget:
 
     def part(self, share: float = 1.0, *, at_most: float = math.inf) -> Budget:
         """A budget for one stage: ``share`` of what remains, and ``at_most`` that many seconds."""
-        return Budget(min(share * self.remaining if share > 0 else 0.0, at_most), self._clock)
+        seconds = share * self.remaining if share > 0 else 0.0
+        part = Budget(min(seconds, at_most), self._clock)
+        part._whole = self if share > 0 and seconds <= at_most else None
+        return part
 
     def overtime(self, seconds: float) -> Budget:
         """A budget for closing work, which may run past this one's deadline."""

@@ -18,6 +18,7 @@ from gaugeopt.centers.scales import scale_at, slice_scales
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.units import Units, variable_of
 from gaugeopt.selection.validation.remoteness import KINDS, Remoteness, gap_kinds
+from gaugeopt.selection.views import View
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor, along
 from gaugeopt.tensors.model import GaugeModel
@@ -40,25 +41,26 @@ class ScaledEstimate:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A centre with a part for each fold, their ``predictions``, and the ``work`` that each had."""
+    """A centre in a ``view``, with a part for each fold, and their held-out ``predictions``.
+
+    Its last round took the work ``cost`` on each fold. Any round before it predicted ``earlier``.
+    """
 
     center: Center
+    view: View
     parts: list[ScaledEstimate]
     predictions: Floats
-    work: float
+    cost: float
+    earlier: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """``weights`` has the shape (kinds of gap, variables, members), and sums to 1 in its last axis.
-
-    ``votes`` says how much each held-out cell counted in finding them.
-    """
+    """``weights`` has the shape (kinds of gap, variables, members), and sums to 1 over members."""
 
     context: Context
     members: list[Member]
     weights: Floats
-    votes: Floats
 
     @classmethod
     def of(cls, context: Context, members: Sequence[Member], cells: Bools) -> Blend:
@@ -67,9 +69,7 @@ class Blend:
         errors = np.column_stack(
             [context.scaled_errors(holdout.held, m.predictions) for m in members]
         )
-        rows = np.flatnonzero(cells)
-        votes = np.zeros(len(errors))
-        votes[rows] = _votes(context, rows, np.abs(errors[rows]))
+        rows, votes = np.flatnonzero(cells), votes_of(context, members, cells)
         kinds, variables = (group[rows] for group in _groups(context))
         shape = (KINDS, len(context.spreads)) if dense else (1, 1)
         weighted = errors[rows] * np.sqrt(votes[rows, None])
@@ -78,7 +78,7 @@ class Blend:
             if not member.center.loss.quadratic:
                 weights = _with_one_share(weights, number, weights[kinds, variables].mean(axis=0))
         used = np.flatnonzero(weights.any(axis=(0, 1))).tolist()
-        return cls(context, [members[k] for k in used], weights[..., used], votes)
+        return cls(context, [members[k] for k in used], weights[..., used])
 
     @cached_property
     def predictions(self) -> Floats:
@@ -97,11 +97,6 @@ class Blend:
         for member, share in self.shares.items():
             totals[member.center.name] += share  # type: ignore[assignment]
         return tuple(totals.most_common())
-
-    def error(self, predictions: Floats) -> float:
-        """The loss that the weights minimise, for any held-out ``predictions``."""
-        errors = self.context.scaled_errors(self.context.holdout.held, predictions)
-        return float(self.votes @ errors**2 / self.votes.sum())
 
     def atoms(self, parts: Sequence[ScaledEstimate]) -> GaugeModel | None:
         """Those that a member brings, with its share. There is one part a member."""
@@ -152,15 +147,17 @@ def _groups(context: Context) -> tuple[Ints, Ints]:
     return gap_kinds(list(holdout.levels.T), structure.time).astype(np.intp), variables
 
 
-def _votes(context: Context, rows: Ints, errors: Floats) -> Floats:
-    """A cell's repeats, over the size of the best member's errors in its slices.
+def votes_of(context: Context, members: Sequence[Member], cells: Bools) -> Floats:
+    """How much each held-out cell counts, which is not at all unless it is among the ``cells``.
 
-    By plain squared error, a handful of cells in the noisiest slices would settle every choice.
-    Among zeros and ones no error is large, and the slices of only zeros would settle them.
+    That is its repeats, over the size of the best member's errors in its slices. By plain squared
+    error, a handful of cells in the noisiest slices would settle every choice. Among zeros and ones
+    no error is large, and the slices of only zeros would settle them.
     """
-    holdout = context.holdout
-    indices, best = holdout.held.indices[rows], errors[:, np.argmin(errors.mean(axis=0))]
-    sizes: Floats | float = 1.0
+    held = context.holdout.held
+    votes = cells * held.counts * context.holdout.weights.clip(0.02)
     if not context.structure.binary:
-        sizes = scale_at(slice_scales(indices, best, holdout.held.shape), indices)
-    return np.asarray(holdout.held.counts[rows] * holdout.weights[rows].clip(0.02) / sizes)
+        errors = (np.abs(context.scaled_errors(held, m.predictions)[cells]) for m in members)
+        indices, best = held.indices[cells], min(errors, key=np.sum)
+        votes[cells] /= scale_at(slice_scales(indices, best, held.shape), indices)
+    return np.asarray(votes)

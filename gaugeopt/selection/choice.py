@@ -9,7 +9,13 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.centers.catalogue import CENTERS
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.few_atoms import AtomSearch, compresses, few_atoms, may_be_signs
+from gaugeopt.selection.atoms.few_atoms import (
+    AtomSearch,
+    compresses,
+    explains,
+    few_atoms,
+    may_be_signs,
+)
 from gaugeopt.selection.atoms.given_radius import fit_folds, fit_in_ball
 from gaugeopt.selection.atoms.path import along_path
 from gaugeopt.selection.atoms.placement import Candidate, Placement
@@ -25,6 +31,8 @@ _PROMISING = 1.3
 # They get a real search if that error is above this share of the mean's on few cells, and under
 # half of the tensor's, since that is how thinly sampled sign-structured data looks.
 _UNEXPLAINED, _FEW_CELLS, _THIN = 0.6, 50_000, 0.5
+# So they do if a first look leaves less than this share, however well the centres predict.
+_NEARLY_EXACT = 0.005
 # A richer model must win by a standard error, and by this share of the error.
 _LEAST_GAIN = 0.001
 
@@ -98,7 +106,7 @@ class _Choice:
                 self._take(Candidate.without_atoms(blended_center(context, contest)))
 
         with context.stage(self._budget, share) as stage:
-            contest.run(stage, take_blend)
+            contest.run(stage, lambda: take_blend() if context.run.wants_checkpoint else None)
         take_blend()
         wants_atoms = context.options.radius is not None or not context.options.pursues
         wants_atoms |= context.has_empty_steps or not self._squared
@@ -107,25 +115,29 @@ class _Choice:
     def error(self) -> float:
         """For atoms round zero to beat. On few cells, a blend's own atoms could hide exact ones."""
         few = self._context.structure.observed <= _FEW_CELLS
-        return self._context.tuning_error(self._center_alone() if few else self.best.predictions)
+        error = self._context.tuning_error(self._center_alone() if few else self.best.predictions)
+        return max(error, _NEARLY_EXACT * self._error_of_mean())
 
     def explains_little(self) -> bool:
         """Whether the centres fail as they do on thinly sampled sign-structured data."""
         structure = self._context.structure
         table = structure.variables is not None and len(structure.shape) == 2
         thin = structure.observed <= min(_FEW_CELLS, _THIN * math.prod(structure.shape))
-        of_mean = self._context.tuning_error(self._contest.yardsticks()[MEAN])
-        return thin and not table and self.error() > _UNEXPLAINED * of_mean
+        return thin and not table and self.error() > _UNEXPLAINED * self._error_of_mean()
 
     def try_atoms(self, search: AtomSearch, budget: Budget) -> None:
         """A few atoms if a first look was promising, and a path if the options ask for one."""
         context = self._context
         error = context.tuning_error(self.best.predictions)
-        if search.error() < _PROMISING * error or (self._asked == "mean" and self._squared):
+        enough = max(_PROMISING * error, _NEARLY_EXACT * self._error_of_mean())
+        if search.error() < enough or (self._asked == "mean" and self._squared):
             center = self.best.center if self._asked == "mean" else plain_center(context, "none")
             with context.stage(budget, 0.5) as stage:
                 candidate = few_atoms(context, center, stage)
-            if candidate is not None and context.tuning_error(candidate.predictions) < error:
+            if candidate is not None and (
+                context.tuning_error(candidate.predictions) < error
+                or explains(context, candidate.stand_in(), context.holdout.folds[0].train)
+            ):
                 self._take(candidate)
         # Whoever names an algorithm or an oracle wants it to run, so the ball cannot be a point.
         lacking = not context.options.pursues and self.best.radius == 0
@@ -181,6 +193,9 @@ class _Choice:
         if not self._squared:
             loss, bound = model.mean_loss(cells), 0.0
         return Result(model, status, loss, bound, radius, best.center.name, validation, limits)
+
+    def _error_of_mean(self) -> float:
+        return self._context.tuning_error(self._contest.yardsticks()[MEAN])
 
     def _center_alone(self) -> Floats:
         center = self.best.center

@@ -142,7 +142,7 @@ class Context:
         """A share of ``budget``. If it runs out, the fit's status will say so."""
         part = budget.part(share)
         yield part
-        self._cut_short |= part.exhausted
+        self._cut_short |= part.exhausted or part.fell_short
 
     def status(self, otherwise: Status) -> Status:
         return self.run.status(self._cut_short, otherwise)

@@ -41,6 +41,8 @@ def from_exact_center(context: Context, contest: Contest) -> Result | None:
                 holdout = replace(holdout, tuning=holdout.tuning | ~alike)
             predictions = member.predictions
             validation = context.measure(holdout, predictions, predictions, contest.yardsticks())
+            if validation.mean_error > 0 and not validation.beats_mean:
+                continue  # it only lists the observations
             model = GaugeModel.without_atoms(cells.shape, context.family, tensor)
             return _optimal(
                 context, model, "smooth", replace(validation, blend=((member.center.name, 1.0),))

@@ -4,7 +4,7 @@ Atoms are stored one bit an entry, so the work in every hot loop is "add this nu
 whose bit is set". A processor does that in a few instructions, but Numba's vectoriser does not find
 them. These functions state it in portable LLVM, and can only be called from inside a kernel.
 
-Short vectors of 8 numbers serve the small matrices of factor models, and share the arithmetic.
+Vectors of 8 and of 16 numbers serve the small matrices of factor models, and share the arithmetic.
 """
 
 import operator
@@ -16,8 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 64
-SHORT = 8
+LANES, MEDIUM, SHORT = 64, 16, 8
 
 _INDEX = ir.IntType(32)
 _WORD = ir.IntType(LANES)
@@ -54,39 +53,32 @@ def _instruction(name: str, lanes: _Lanes) -> str:
     return name if isinstance(lanes.dtype, types.Integer) else f"f{name}"
 
 
-def _emit_splat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-    first = builder.insert_element(empty, args[0], _INDEX(0))
-    zeros = ir.Constant(ir.VectorType(_INDEX, signature.return_type.count), None)
-    return builder.shuffle_vector(first, empty, zeros)
+def _splat(count: int) -> Any:
+    """Makes ``splat(number)``, which is ``number`` in each of ``count`` lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        first = builder.insert_element(empty, args[0], _INDEX(0))
+        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, count), None))
+
+    return _untyped_intrinsic(lambda _, number: (_Lanes(number, count)(number), emit))
 
 
-def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    pointer = _pointer(context, builder, signature.return_type, signature.args[0], *args)
-    return builder.load(pointer, align=1)
+def _load(count: int) -> Any:
+    """Makes ``load(array, start)``, which is ``array[start:start + count]``, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, signature.return_type, signature.args[0], *args)
+        return builder.load(pointer, align=1)
+
+    def typed(_: Any, array: Any, start: Any) -> Any:
+        return (_Lanes(array.dtype, count)(array, types.intp), emit) if _is_flat(array) else None
+
+    return _untyped_intrinsic(typed)
 
 
-@_untyped_intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """``number`` in every lane."""
-    return _Lanes(number)(number), _emit_splat
-
-
-@_untyped_intrinsic
-def splat_short(_: Any, number: Any) -> Any:
-    return _Lanes(number, SHORT)(number), _emit_splat
-
-
-@_untyped_intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """``array[start:start + 64]``, unchecked."""
-    return (_Lanes(array.dtype)(array, types.intp), _emit_load) if _is_flat(array) else None
-
-
-@_untyped_intrinsic
-def load_short(_: Any, array: Any, start: Any) -> Any:
-    """``array[start:start + 8]``, unchecked."""
-    return (_Lanes(array.dtype, SHORT)(array, types.intp), _emit_load) if _is_flat(array) else None
+splat, splat_medium, splat_short = map(_splat, (LANES, MEDIUM, SHORT))
+load, load_medium, load_short = map(_load, (LANES, MEDIUM, SHORT))
 
 
 @_untyped_intrinsic

@@ -73,6 +73,11 @@ def test_a_centre_keeps_the_contract(center, kind):
     def final(threads):
         given = resources(threads=threads)
         tuned = center.tune([center.fit(train, structure, given)], [subset(cells, held)], given)
+        before = tuned[0].tensor.to_dense()
+        if math.isfinite(cost := center.next_cost(tuned)):
+            assert cost > center.cost(structure)
+            tuned, old = center.improve(tuned, [subset(cells, held)], given), tuned
+            assert np.array_equal(old[0].tensor.to_dense(), before)
         return center.fit(cells, structure, resources(1, threads=threads), tuned)
 
     estimate = final(threads=1)

@@ -34,8 +34,7 @@ def test_noisy_low_rank_data_gets_a_smooth_centre(fit):
 
 
 def test_the_same_seed_gives_the_same_model_on_any_number_of_threads(fit, monkeypatch):
-    monkeypatch.setattr("gaugeopt.centers.low_rank.sampling._WORTH_THREADS", 0.0)
-    monkeypatch.setattr("gaugeopt.selection.contest._WORTH_THREADS", 0.0)
+    monkeypatch.setattr("gaugeopt.selection.rounds._WORTH_THREADS", 0.0)
     assert np.array_equal(gaugeopt.complete(DATA, threads=3).to_dense(), fit.to_dense())
 
 

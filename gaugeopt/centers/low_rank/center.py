@@ -1,11 +1,17 @@
-"""Low-rank centres: the average draw of Bayesian CP models, corrected by kriging."""
+"""The low-rank centre: the average draw of Bayesian CP models, corrected by kriging.
+
+Its first round is one short chain of a few components, which also finds most fits that are exact.
+The second adds chains of other recipes, and kriging. Each round gives the chains that predict well
+more components if they use those that they have, and more sweeps.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
+from itertools import islice
 from operator import add
 
 import numpy as np
@@ -13,66 +19,53 @@ import numpy as np
 from gaugeopt.arrays import Floats
 from gaugeopt.centers.blend import blend_weights
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
-from gaugeopt.centers.low_rank import sampling
-from gaugeopt.centers.low_rank.averages import DenseAverage, DrawAverage
-from gaugeopt.centers.low_rank.chain import OUTLYING, Chain
+from gaugeopt.centers.low_rank.chain import OUTLYING, Chain, problem_of, sweep_work
 from gaugeopt.centers.low_rank.compression import from_draws
-from gaugeopt.centers.low_rank.kriging_search import Correction, tune_kriging
-from gaugeopt.centers.low_rank.slice_index import SliceIndex
-from gaugeopt.centers.low_rank.workload import ChainPlan, full_workload, quick_workload
+from gaugeopt.centers.low_rank.gauss_newton import exact_fit
+from gaugeopt.centers.low_rank.kriging_search import Correction, kriging_work
+from gaugeopt.centers.low_rank.sampling import advance, average, on_each, rescue
+from gaugeopt.centers.low_rank.sweep_kernels import Recipe
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
 from gaugeopt.tensors.observations import Observations
 
-# Shares of a chain's sweeps. On its fold: finding a good optimum, settling there, averaging.
-_SEARCHING, _SETTLING, _AVERAGING = 0.4, 0.12, 0.48
-# Then on all observations: taking in the new cells, and averaging.
-_ABSORBING, _FINAL_AVERAGING = 0.08, 0.55
+# The first chain is plain. Those that join it in the second round allow for variables that differ
+# in their noise, and among few cells for one noisy slice or outlier that could bend a component.
+_FIRST, _PLAIN = Recipe(0.3), Recipe(0.45)
+_UNEVEN, _ROBUST, _FEW_CELLS = Recipe(0.15, uneven=True), Recipe(0.7, robust=True), 8000
+# Each fills the lanes of its width. A chain gets the next if it uses this share of its components.
+_RANKS, _FULL = (15, 31, 63, 95, 127), 0.75
+# Sweeps in which a chain settles, after a start or a change, and in which it takes in new cells.
+_SETTLING, _ABSORBING = 14, 4
+# Sweeps that are averaged in the first round, and the most in any. They double unless ranks grow.
+_FIRST_SWEEPS, _MOST_SWEEPS = 12, 400
+# On small data a later round is mostly kriging, so a chain's sweeps may as well take this work.
+_LEAST_WORK = 0.02
 # Below this share of the variance, a held-out error suggests that the data has an exact fit.
 _NEARLY_EXACT = 0.02
-# Beyond a matrix, more components cut the squared error of a few by up to this factor.
+# Beyond a matrix, kriging and more components cut the squared error by up to this factor.
 _HEADROOM = 4.0
-# With so little work at stake, it is tried there whatever its pilot did.
-_ALWAYS_WORTH = 0.8
 # With this many rows a column, a covariance holds all that a few components could.
 _ROWS_A_COLUMN = 500
 
 
 @dataclass(eq=False)
 class _Draws(Estimate):
-    """The ``averages`` of ``chains`` on ``cells``, which count by their ``weights``."""
+    """``chains`` on ``cells``, whose averages over some ``sweeps`` count by their ``weights``."""
 
+    tensor: Tensor
     cells: Observations
     structure: Structure
     chains: list[Chain]
-    averages: list[Tensor]
     weights: Floats
-    budget: Budget
-    exact: bool = False
+    sweeps: int
     correction: Correction = field(default_factory=Correction)
-
-    @cached_property
-    def tensor(self) -> Tensor:  # type: ignore[override]
-        if self.exact:
-            return self.averages[0]
-        if self.structure.dense:
-            return DenseTensor(
-                self.correction.applied(self.dense(), self.cells, self.structure, self.budget)
-            )
-        shares = list(zip(self.weights, self.chains, self.averages, strict=True))
-        target = reduce(add, (a.scaled(w) for w, _, a in shares if w and isinstance(a, CPTensor)))
-        start = reduce(add, (chain.draw().scaled(w) for w, chain, _ in shares if w))
-        return from_draws(target, start, self.structure.nonnegative, self.budget)
-
-    def dense(self) -> Floats:
-        pairs = zip(self.weights, self.averages, strict=True)
-        return np.asarray(sum(weight * average.to_dense() for weight, average in pairs if weight))
+    exact: bool = False
 
 
-class QuickLowRank(Center):
-    """One short chain of a few components. It also finds most fits that are exact."""
-
+class LowRank(Center):
     name = "low rank"
 
     def cost(self, structure: Structure) -> float:
@@ -80,8 +73,12 @@ class QuickLowRank(Center):
         long_table = (
             len(lengths) == 2 and structure.dense and max(lengths) > _ROWS_A_COLUMN * min(lengths)
         )
-        suits = len(lengths) > 1 and not long_table
-        return self._workload(structure, math.inf).work(structure) if suits else math.inf
+        work = (_SETTLING + _FIRST_SWEEPS) * sweep_work(structure, _rank(structure))
+        return work if len(lengths) > 1 and not long_table else math.inf
+
+    def headroom(self, structure: Structure) -> float:
+        matrix = sum(length > 1 for length in structure.shape) < 3
+        return super().headroom(structure) if matrix else _HEADROOM
 
     def fit(
         self,
@@ -90,141 +87,155 @@ class QuickLowRank(Center):
         resources: Resources,
         earlier: Sequence[Estimate] = (),
     ) -> Estimate:
-        workload = self._workload(structure, resources.work)
-        index = SliceIndex(cells.cells, structure.nonnegative and not structure.dense)
-        if earlier:
-            return _go_on(_own(earlier), cells, index, workload, resources)
-        streams = resources.random.spawn(len(workload.recipes))
-        chains = [
-            Chain(recipe, workload.rank, cells, index, structure.ordered, random)
-            for recipe, random in zip(workload.recipes, streams, strict=True)
-        ]
-        searching = math.ceil(_SEARCHING * workload.sweeps)
-        sampling.advance(chains, searching, _part(resources, 0.45))
-        sampling.search_on(chains, cells, searching, workload.extra_work, _part(resources, 0.4))
-        sampling.advance(chains, math.ceil(_SETTLING * workload.sweeps), _part(resources, 0.25))
-        weights = np.full(len(chains), 1 / len(chains))
-        start = _Draws(cells, structure, chains, [], weights, resources.budget)
-        return _averaged(start, math.ceil(_AVERAGING * workload.sweeps), resources)
+        problem, folds = problem_of(cells, structure), _own(earlier)
+        if folds:
+            chains = [chain.fork() for fold in folds for chain in fold.chains]
+            weights = np.concatenate([fold.weights for fold in folds]) / len(folds)
+            draws = replace(folds[0], cells=cells, chains=chains, weights=weights, exact=False)
+            for chain in chains:
+                chain.observe(problem)
+        else:
+            chains = [Chain(_FIRST, _rank(structure), problem, resources.random)]
+            nothing = CPTensor.constant(0.0, cells.shape)
+            draws = _Draws(nothing, cells, structure, chains, np.ones(1), _FIRST_SWEEPS)
+
+        def run(chain: Chain, budget: Budget) -> Tensor:
+            advance(chain, _ABSORBING if folds else _SETTLING, structure, budget.part(0.6))
+            return average(chain, draws.sweeps, structure, budget)
+
+        averages = on_each(run, chains, resources, 0.6 if draws.correction.terms else 0.9)
+        if any(fold.exact for fold in folds) and (found := _exact(draws, resources.budget)):
+            return found
+        return _corrected(_averaged(draws, averages, resources.budget), resources)
 
     def tune(
         self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
     ) -> Sequence[Estimate]:
         folds = _own(estimates)
-        if folds[0].structure.raised:
-            return folds
         errors = [
             held.loss(fold.predict(held.indices)) / (fold.cells.values.var() or 1.0)
             if len(held.values)
             else 0.0
             for fold, held in zip(folds, tuning, strict=True)
         ]
-        for number in np.argsort(errors, kind="stable"):
-            fold = folds[number]
-            if fold.exact or errors[number] > _NEARLY_EXACT:
-                continue
-            chain = sampling.made_exact(
-                min(fold.chains, key=Chain.misfit), fold.cells, resources.budget
-            )
-            if chain is None:
+        for k in np.argsort(errors, kind="stable"):
+            if errors[k] > _NEARLY_EXACT or not (found := _exact(folds[k], resources.budget)):
                 break
-            folds[number] = _exact(fold, chain)
+            folds[k] = found
         return folds
 
-    def _workload(self, structure: Structure, allowed: float) -> ChainPlan:
-        return quick_workload(structure, allowed)
-
-
-class LowRank(QuickLowRank):
-    """Longer chains of several kinds and many components, with their residuals kriged."""
-
-    def __init__(self, pilot: Center) -> None:
-        self.pilot = pilot
-
-    def headroom(self, structure: Structure) -> float:
-        if sum(length > 1 for length in structure.shape) < 3:
-            return super().headroom(structure)
-        if self.cost(structure) <= _ALWAYS_WORTH:
+    def next_cost(self, estimates: Sequence[Estimate]) -> float:
+        folds = _own(estimates)
+        structure, sweeps = folds[0].structure, _next_sweeps(folds[0])
+        if sweeps > _MOST_SWEEPS or any(fold.exact for fold in folds):
             return math.inf
-        growth = full_workload(structure).rank / quick_workload(structure).rank
-        return min(_HEADROOM, super().headroom(structure) * max(1.0, growth))
+        each = [sweep_work(structure, _rank(structure, chain)) for chain in folds[0].chains]
+        chains = max(2, len(each) + len(_joining(folds[0])))
+        sampling = chains * (max(_SETTLING, sweeps // 2) + sweeps) * sum(each) / len(each)
+        return sampling + kriging_work(structure, len(folds))
 
-    def tune(
+    def improve(
         self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
     ) -> Sequence[Estimate]:
-        folds = _own(super().tune(estimates, tuning, resources))
-        if any(fold.exact for fold in folds) or not any(len(held.values) for held in tuning):
-            return folds
+        folds, budget = _own(estimates), resources.budget
+        structure, sweeps = folds[0].structure, _next_sweeps(folds[0])
+        folds = [replace(f, chains=_next_chains(f, resources.random), sweeps=sweeps) for f in folds]
+        chains = [chain for fold in folds for chain in fold.chains]
+
+        def settle(chain: Chain, budget: Budget) -> None:
+            advance(
+                chain, max(_SETTLING, sweeps // 2) + _SETTLING * (not chain.age), structure, budget
+            )
+
+        on_each(settle, chains, resources, 0.35)
+        for fold in folds:
+            rescue(fold.chains, structure, resources)
+        flat = iter(on_each(lambda c, t: average(c, sweeps, structure, t), chains, resources, 0.5))
+        averages = [list(islice(flat, len(fold.chains))) for fold in folds]
         errors = [
-            np.column_stack([a.predict(held.indices) - held.values for a in fold.averages])
-            for fold, held in zip(folds, tuning, strict=True)
+            np.column_stack([each.predict(held.indices) - held.values for each in own])
+            for own, held in zip(averages, tuning, strict=True)
         ]
         weights = blend_weights(_without_outliers(np.vstack(errors)))
-        folds = [replace(fold, weights=weights, budget=resources.budget) for fold in folds]
-        if not folds[0].structure.dense or resources.budget.exhausted:
+        pairs = zip(folds, averages, strict=True)
+        folds = [_averaged(replace(fold, weights=weights), own, budget) for fold, own in pairs]
+        folds = _own(self.tune(folds, tuning, resources))
+        if not structure.dense or any(fold.exact for fold in folds):
             return folds
-        fitted, trains = [fold.dense() for fold in folds], [fold.cells for fold in folds]
-        correction = tune_kriging(fitted, trains, tuning, folds[0].structure, _part(resources, 0.7))
-        return [replace(fold, correction=correction) for fold in folds]
-
-    def _workload(self, structure: Structure, allowed: float) -> ChainPlan:
-        return full_workload(structure, allowed)
+        fitted, trains = [fold.tensor.to_dense() for fold in folds], [fold.cells for fold in folds]
+        correction = folds[0].correction.tuned(fitted, trains, tuning, structure, resources)
+        folds = [replace(fold, correction=correction) for fold in folds]
+        return parallel_map(lambda fold: _corrected(fold, resources), folds, resources.threads)
 
 
-def _go_on(
-    folds: list[_Draws],
-    cells: Observations,
-    index: SliceIndex,
-    workload: ChainPlan,
-    resources: Resources,
-) -> _Draws:
-    """The folds' chains, carried on with all cells."""
-    folds = [fold for fold in folds if fold.exact] or folds
-    pairs = [(w, c) for fold in folds for w, c in zip(fold.weights, fold.chains, strict=True) if w]
-    weights, chains = np.array([w for w, _ in pairs]) / len(folds), [chain for _, chain in pairs]
+def _rank(structure: Structure, chain: Chain | None = None) -> int:
+    """For the next round of ``chain``, or for a first one.
+
+    No tensor needs more components than it has fibres, and few cells cannot pin many down.
+    """
+    shape, used = structure.shape, chain.used() if chain else 0
+    most = min(3 * structure.observed // sum(shape), 2 * math.prod(shape) // max(shape))
+    return min(max(8, most), next((r for r in _RANKS if used <= _FULL * r), _RANKS[-1]))
+
+
+def _next_sweeps(fold: _Draws) -> int:
+    growing = any(_rank(fold.structure, chain) > chain.rank for chain in fold.chains)
+    cheap = min(int(_LEAST_WORK / sweep_work(fold.structure, _RANKS[1])), _MOST_SWEEPS // 4)
+    return max(cheap, fold.sweeps + (_FIRST_SWEEPS if growing else fold.sweeps))
+
+
+def _joining(fold: _Draws) -> tuple[Recipe, ...]:
+    if fold.sweeps > _FIRST_SWEEPS:
+        return ()
+    if fold.structure.observed < _FEW_CELLS:
+        return _UNEVEN, _ROBUST
+    return (_PLAIN if fold.structure.variables is None else _UNEVEN,)
+
+
+def _next_chains(fold: _Draws, random: np.random.Generator) -> list[Chain]:
+    """Copies, since the fold stands if the round gains nothing. Two chains err less than one."""
+    chains = [chain.fork() for chain in fold.chains]
     for chain in chains:
-        chain.observe(cells, index)
-    start = replace(
-        folds[0], cells=cells, chains=chains, weights=weights, budget=resources.budget, exact=False
-    )
-    if not any(sampling.is_exact(chain, cells) for chain in chains):
-        sampling.advance(chains, math.ceil(_ABSORBING * workload.sweeps), _part(resources, 0.15))
-    return _averaged(start, math.ceil(_FINAL_AVERAGING * workload.sweeps), _part(resources, 0.8))
+        chain.resize(_rank(fold.structure, chain))
+    for recipe in _joining(fold):
+        chains.append(Chain(recipe, chains[0].rank, chains[0].problem, random.spawn(1)[0]))
+    return chains if len(chains) > 1 else [chains[0], chains[0].fork()]
 
 
-def _averaged(draws: _Draws, sweeps: int, resources: Resources) -> _Draws:
-    def exact() -> _Draws | None:
-        return next(
-            (_exact(draws, c) for c in draws.chains if sampling.is_exact(c, draws.cells)), None
-        )
-
-    if found := exact():
-        return found
-    averages = [DenseAverage() if draws.structure.dense else DrawAverage() for _ in draws.chains]
-    sampling.advance(draws.chains, sweeps, resources, averages)
-    for chain, average in zip(draws.chains, averages, strict=True):
-        if average.count == 0:  # time ran out
-            average.add(chain)
-    return exact() or replace(draws, averages=[average.tensor() for average in averages])
+def _averaged(draws: _Draws, averages: list[Tensor], budget: Budget) -> _Draws:
+    """With the blend of its chains' ``averages`` for a tensor, and only the chains that count."""
+    kept = np.flatnonzero(draws.weights)
+    chains, weights = [draws.chains[k] for k in kept], draws.weights[kept]
+    parts = list(zip(weights, [averages[k] for k in kept], strict=True))
+    if draws.structure.dense:
+        tensor: Tensor = DenseTensor(reduce(add, (w * part.to_dense() for w, part in parts)))
+    else:
+        target = reduce(add, (part.scaled(w) for w, part in parts if isinstance(part, CPTensor)))
+        start = reduce(add, (c.draw().scaled(w) for w, c in zip(weights, chains, strict=True)))
+        tensor = from_draws(target, start, draws.structure.nonnegative, budget)
+    return replace(draws, tensor=tensor, chains=chains, weights=weights)
 
 
-def _exact(draws: _Draws, chain: Chain) -> _Draws:
-    chain = sampling.sharpened(chain, draws.budget)
-    return replace(
-        draws, chains=[chain], averages=[chain.draw(lean=True)], weights=np.ones(1), exact=True
-    )
+def _corrected(draws: _Draws, resources: Resources) -> _Draws:
+    if not draws.correction.terms:
+        return draws
+    fitted = draws.tensor.to_dense()
+    kriged = draws.correction.applied(fitted, draws.cells, draws.structure, resources)
+    return replace(draws, tensor=DenseTensor(kriged))
+
+
+def _exact(draws: _Draws, budget: Budget) -> _Draws | None:
+    chain = min(draws.chains, key=Chain.misfit).fork()
+    tensor = None if draws.structure.raised else exact_fit(chain, draws.cells, budget)
+    return tensor and replace(draws, tensor=tensor, chains=[chain], weights=np.ones(1), exact=True)
 
 
 def _without_outliers(errors: Floats) -> Floats:
     """Cells in which every chain errs grossly say little of which is best, so they count less."""
     least = np.abs(errors).min(axis=1)
-    cap = np.quantile(least, 1 - 3 * OUTLYING)
+    cap = np.quantile(least, 1 - 3 * OUTLYING) if len(least) else 0.0
     return np.asarray(errors * (cap / least.clip(cap))[:, None]) if cap else errors
 
 
 def _own(estimates: Sequence[Estimate]) -> list[_Draws]:
     return [estimate for estimate in estimates if isinstance(estimate, _Draws)]
-
-
-def _part(resources: Resources, share: float) -> Resources:
-    return replace(resources, budget=resources.budget.part(share))

@@ -11,148 +11,146 @@ import numpy as np
 from gaugeopt.arrays import Floats
 from gaugeopt.centers.blend import blend_weights
 from gaugeopt.centers.contract import Resources, Structure
-from gaugeopt.centers.low_rank.kriging import Knob, Kriging, Settings
+from gaugeopt.centers.low_rank.kriging import LONGEST_MODE, Kriging, first_guess
 from gaugeopt.centers.scales import scale_at, slice_scales
+from gaugeopt.centers.window import Window
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import parallel_map
-from gaugeopt.tensors.observations import Observations, rebuilt
-from gaugeopt.tensors.statistics import root_mean_square
+from gaugeopt.tensors.observations import Observations
 
-# Settings are tuned on a window of the tensor. Over all folds it has at most this many cells, and
-# applying a covariance to it takes at most this many products.
-_WINDOW_CELLS, _WINDOW_PRODUCTS = 400_000, 8e7
-# On a smaller window the search is mostly Python, where threads only wait for each other.
-_WORTH_THREADS = 20_000
+# Settings are tuned in a window, where applying a covariance on all folds takes at most this work.
+_WINDOW_WORK = 1e-3
+# A covariance is applied about so often in tuning both terms, and in working them out.
+_TUNING_PRODUCTS, _APPLYING_PRODUCTS = 200, 80
 # Settings would fit the noise of fewer held-out cells than this.
 _FEWEST_HELD_OUT = 150
-# The search moves one setting at a time, in a round for each of these steps.
-_STEPS = (1.5, 1.5, 0.75)
-# A move must cut the held-out error by this share, or it would only chase the held-out noise.
-_WORTHWHILE_MOVE = 0.002
-# After each round the error, as a share of the low-rank fit's, must be below this. Kriging from the
-# mean errs in other places than that fit, so it improves a blend even where it is worse alone.
-_BAR = {False: 0.99, True: 1.6}
+# Each setting moves against its slope by a step of its own, which grows while the slope keeps its
+# sign and shrinks when that turns (Rprop). Settings that were tuned before take shorter steps.
+_FIRST_STEP, _LATER_STEP, _GROWTH, _SHRINKING = 0.8, 0.4, 1.2, 0.5
+# The search ends when two moves together cut the error by less than this share.
+_WORTHWHILE, _MOST_MOVES = 0.004, 12
+# Settings are drawn to the first guess as by a normal prior of this spread, and have a limit.
+_SPREAD, _LIMIT = 2.0, 5.0
 # The fit has already absorbed part of each residual, so a correction may be scaled up.
 _MOST_GAIN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Correction:
-    """Each term is a weight in the blend, whether to krige from the mean, and the settings."""
+class _Term:
+    """Kriging with ``settings``, times ``gain``. It has this ``weight`` beside the low-rank fit.
 
-    terms: tuple[tuple[float, bool, Settings], ...] = ()
+    Kriging ``from_mean`` errs in other places than that fit, so it helps even where it is worse.
+    """
 
-    def applied(
-        self, fitted: Floats, observations: Observations, structure: Structure, budget: Budget
-    ) -> Floats:
-        """``fitted``, with those terms for which there was time."""
-        result = fitted
-        for weight, from_mean, settings in self.terms:
-            if not budget.exhausted:
-                kriging = Kriging(fitted, observations, structure.ordered, from_mean)
-                kriged = kriging.base + kriging.correction(settings, budget)
-                result = result if budget.exhausted else result + weight * (kriged - fitted)
-        return result
-
-
-def tune_kriging(
-    fitted: Sequence[Floats],
-    trains: Sequence[Observations],
-    tuning: Sequence[Observations],
-    structure: Structure,
-    resources: Resources,
-) -> Correction:
-    """The correction that best predicts the ``tuning`` cells, given the dense fit of each fold."""
-    window, budget = _window(structure.shape, len(fitted)), resources.budget
-    arrays = [array[window] for array in fitted]
-    trains, helds = ([_within(cells, window) for cells in part] for part in (trains, tuning))
-    indices, values = np.vstack([h.indices for h in helds]), np.hstack([h.values for h in helds])
-    if len(values) < _FEWEST_HELD_OUT or not all(len(train.values) for train in trains):
-        return Correction()
-    plain = np.hstack([array[tuple(h.indices.T)] for array, h in zip(arrays, helds, strict=True)])
-    # By plain squared error, a handful of cells in the noisiest slices would settle every choice.
-    votes = 1 / scale_at(slice_scales(indices, values - plain, arrays[0].shape), indices)
-    found, threads = [], resources.threads if arrays[0].size > _WORTH_THREADS else 1
-    for from_mean, bar in _BAR.items():
-        if not budget.exhausted:
-            pairs = zip(arrays, trains, strict=True)
-            krigings = [Kriging(a, train, structure.ordered, from_mean) for a, train in pairs]
-            search = _Search(krigings, helds, values, votes, budget)
-            best = search.best(bar * search.error(plain), threads)
-            found += [] if best is None else [(from_mean, best)]
-    predictions = np.column_stack([plain, *(trial.predictions for _, trial in found)])
-    weights = blend_weights((predictions - values[:, None]) * np.sqrt(votes)[:, None])[1:]
-    terms = zip(weights.tolist(), found, strict=True)
-    return Correction(tuple((w, from_mean, t.settings) for w, (from_mean, t) in terms if w > 0))
+    from_mean: bool
+    settings: Floats | None = None
+    gain: float = 1.0
+    weight: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
-    settings: Settings
-    predictions: Floats
-    error: float
+class Correction:
+    """``terms`` is None until it has been tuned. A term that earns no weight is gone for good."""
 
+    terms: tuple[_Term, ...] | None = None
 
-class _Search:
-    """Coordinate descent on the held-out error of one ``Kriging`` a fold.
+    def applied(
+        self, fitted: Floats, cells: Observations, structure: Structure, resources: Resources
+    ) -> Floats:
+        """``fitted``, with those terms for which there was time."""
 
-    ``helds`` are the folds' held-out cells, and ``values`` theirs end to end, with ``weights``.
-    """
+        def shift(term: _Term) -> Floats | float:
+            if resources.budget.exhausted or term.settings is None:
+                return 0.0
+            kriging = Kriging(fitted, cells, structure.ordered, term.from_mean)
+            correction = kriging.correction(term.settings, resources.budget).reshape(fitted.shape)
+            kriged = kriging.base + term.gain * correction
+            return 0.0 if resources.budget.exhausted else term.weight * (kriged - fitted)
 
-    def __init__(
+        return np.asarray(fitted + sum(parallel_map(shift, self.terms or (), resources.threads)))
+
+    def tuned(
         self,
-        krigings: list[Kriging],
-        helds: list[Observations],
-        values: Floats,
-        weights: Floats,
-        budget: Budget,
-    ) -> None:
-        self._folds = [(k, tuple(h.indices.T)) for k, h in zip(krigings, helds, strict=True)]
-        self._values, self._votes, self._budget = values, weights, budget
-        self._base = np.hstack([kriging.base[at] for kriging, at in self._folds])
-        self._unit = root_mean_square(self._values - self._base)
+        fitted: Sequence[Floats],
+        trains: Sequence[Observations],
+        tuning: Sequence[Observations],
+        structure: Structure,
+        resources: Resources,
+    ) -> Correction:
+        """The correction that best predicts the ``tuning`` cells, given each fold's dense fit."""
+        window = Window.within(structure, lambda s: len(fitted) * _work(s.shape) <= _WINDOW_WORK)
+        arrays, budget = [array[window.spans] for array in fitted], resources.budget.part(0.6)
+        trains, helds = ([window.cut(cells) for cells in part] for part in (trains, tuning))
+        indices, values = (
+            np.vstack([h.indices for h in helds]),
+            np.hstack([h.values for h in helds]),
+        )
+        if len(values) < _FEWEST_HELD_OUT or not all(len(train.values) for train in trains):
+            return Correction(())
+        plain = np.hstack([a[tuple(h.indices.T)] for a, h in zip(arrays, helds, strict=True)])
+        # By plain squared error, a few cells in the noisiest slices would settle every choice.
+        votes = 1 / scale_at(slice_scales(indices, values - plain, arrays[0].shape), indices)
 
-    def best(self, bar: float, threads: int) -> _Trial | None:
-        """None if the error does not get below ``bar``."""
-        best = self._trial(Settings.first_guess(self._folds[0][0].base.ndim))
-        tried: set[tuple[Knob, float]] = set()  # moves that did not help
-        for step in _STEPS:
-            for knob in self._folds[0][0].knobs():
-                if (knob, step) in tried:
-                    continue
-                moves = [best.settings.moved(knob, step), best.settings.moved(knob, -step)]
-                trial = min(parallel_map(self._trial, moves, threads), key=lambda t: t.error)
-                if self._budget.exhausted:
-                    break
-                if trial.error < (1 - _WORTHWHILE_MOVE) * best.error:
-                    best = trial
-                else:
-                    tried.add((knob, step))
-            if best.error >= bar:
-                return None
-        return best
+        def search(term: _Term) -> tuple[_Term, Floats]:
+            pairs = zip(arrays, trains, strict=True)
+            krigings = [Kriging(a, train, structure.ordered, term.from_mean) for a, train in pairs]
+            return _descend(term, krigings, helds, votes, budget)
 
-    def error(self, predictions: Floats) -> float:
-        return float(self._votes @ ((self._values - predictions) / self._unit) ** 2)
-
-    def _trial(self, settings: Settings) -> _Trial:
-        """``settings`` at their best gain."""
-        shifts = np.hstack([k.correction(settings, self._budget)[at] for k, at in self._folds])
-        weighted = self._votes * shifts / self._unit**2
-        best = weighted @ (self._values - self._base) / (weighted @ shifts or 1.0)
-        gain = float(np.clip(best, 0, _MOST_GAIN))
-        predictions = self._base + gain * shifts
-        return _Trial(replace(settings, gain=gain), predictions, self.error(predictions))
+        terms = (_Term(False), _Term(True)) if self.terms is None else self.terms
+        found = parallel_map(search, terms, resources.threads)
+        errors = np.column_stack([plain - values, *(errors for _, errors in found)])
+        weights = blend_weights(errors * np.sqrt(votes)[:, None])[1:].tolist()
+        pairs = zip(found, weights, strict=True)
+        return Correction(tuple(replace(t, weight=w) for (t, _), w in pairs if w and t.gain))
 
 
-def _window(shape: tuple[int, ...], folds: int) -> tuple[slice, ...]:
-    lengths = list(shape)
-    while folds * math.prod(lengths) > min(_WINDOW_CELLS, _WINDOW_PRODUCTS / sum(lengths)):
-        lengths[int(np.argmax(lengths))] = int(0.9 * max(lengths))
-    return tuple(slice((r - k) // 2, (r + k) // 2) for r, k in zip(shape, lengths, strict=True))
+def kriging_work(structure: Structure, folds: int) -> float:
+    """That of a round, for each fold."""
+    work = _work(structure.shape) if structure.dense else 0.0
+    return _TUNING_PRODUCTS * min(work, _WINDOW_WORK / folds) + _APPLYING_PRODUCTS * work
 
 
-def _within(observations: Observations, window: tuple[slice, ...]) -> Observations:
-    low, high = np.array([(span.start, span.stop) for span in window]).T
-    inside = ((low <= observations.indices) & (observations.indices < high)).all(axis=1)
-    return rebuilt(observations, inside, observations.indices[inside] - low, tuple(high - low))
+def _work(shape: tuple[int, ...]) -> float:
+    """That of applying a covariance once, with a share of that of making it."""
+    lengths = np.array([length for length in shape if length <= LONGEST_MODE])
+    return float(
+        6e-5 + math.prod(shape) * (2e-9 + 1.5e-11 * lengths.sum()) + 2e-9 * lengths @ lengths
+    )
+
+
+def _descend(
+    term: _Term, krigings: list[Kriging], helds: list[Observations], votes: Floats, budget: Budget
+) -> tuple[_Term, Floats]:
+    """The best term that is met on the way down the held-out error, and its errors.
+
+    There is one of ``krigings`` and ``helds`` for each fold, and a vote for each held-out cell.
+    """
+    shape, guess = helds[0].shape, first_guess(len(helds[0].shape))
+    places = [np.ravel_multi_index(tuple(held.indices.T), shape) for held in helds]
+    folds = list(zip(krigings, places, helds, strict=True))
+    wanted = np.hstack([held.values - kriging.base.flat[at] for kriging, at, held in folds])
+    cuts = np.cumsum([len(at) for at in places])[:-1]
+    settings = guess if term.settings is None else term.settings
+    steps = np.full(guess.shape, _FIRST_STEP if term.settings is None else _LATER_STEP)
+    signs, least = np.zeros(guess.shape), [math.inf] * 2
+    best = replace(term, gain=0.0), -wanted
+    for _ in range(_MOST_MOVES):
+        shifts = np.hstack([kriging.correction(settings, budget)[at] for kriging, at, _ in folds])
+        gain = float(np.clip(votes * shifts @ wanted / (votes @ shifts**2 or 1.0), 0, _MOST_GAIN))
+        errors = gain * shifts - wanted
+        error = float(votes @ errors**2)
+        if error < least[-1]:
+            best = replace(term, settings=settings, gain=gain), errors
+        least.append(min(least[-1], error))
+        if not 0 < least[-1] < (1 - _WORTHWHILE) * least[-3] or budget.exhausted:
+            break
+        # The slopes of the negative log-likelihood, if the errors are normal.
+        pulls = np.split(len(errors) * gain * votes * errors / error, cuts)
+        slopes = (settings - guess) / _SPREAD**2
+        for (kriging, at, _), pull in zip(folds, pulls, strict=True):
+            slopes += kriging.slopes(settings, at, pull, budget)
+        turned = np.sign(slopes) * signs
+        steps *= np.where(turned < 0, _SHRINKING, np.where(turned > 0, _GROWTH, 1.0))
+        signs = np.sign(slopes)
+        settings = (settings - signs * steps).clip(-_LIMIT, _LIMIT)
+    return best

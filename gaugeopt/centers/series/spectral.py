@@ -19,7 +19,8 @@ from gaugeopt.centers.series.coherence import related
 from gaugeopt.centers.series.conditional import Conditional
 from gaugeopt.centers.series.panel import EvenGrid, Panel, time_mode
 from gaugeopt.centers.series.process import Process
-from gaugeopt.tensors.dense import DenseTensor
+from gaugeopt.runtime.parallel import parallel_map
+from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.observations import Observations
 
 # Fewer steps show no spectrum, and local trends describe them better.
@@ -30,14 +31,10 @@ _LEAST_FOR_LINE = 30
 _TREND_REACH = 0.25
 # What a line leaves may be rounding error alone, so its spread counts as at least this share.
 _LEAST_SPREAD = 1e-3
-# Rounds of EM pass over about this many points in all. Large data needs few, as its draws are sure.
-_POINTS_IN_ALL_ROUNDS = 4e6
-_LEAST_ROUNDS, _MOST_ROUNDS = 4, 18
-# Few points are fitted on many folds. There, learning ends once three rounds add little sharpness.
-_FEW_POINTS, _WORTHWHILE_GAIN = 20_000, 0.1
-# Steps of conjugate gradients for a draw, which starts from the last one and may be rough.
-# The more rounds are planned, the more exact each draw is.
-_LEAST_DRAW_STEPS, _MOST_DRAW_STEPS, _DRAW_STEPS_A_ROUND = 6, 15, 1.5
+# For each round: the steps of EM, and those of conjugate gradients for a draw, which starts from
+# the last one and may be rough.
+_ROUNDS = ((4, 6), (4, 12), (8, 15), (16, 20))
+_FINAL_ROUND, _FINAL_WORK = 2, 1.0
 _MEAN_STEPS_A_DRAW_STEP = 4
 _DRAW_TOLERANCE, _MEAN_TOLERANCE = 3e-3, 1e-4
 # Seconds of one step: its overhead, each point, and each point for each series it is related to.
@@ -47,56 +44,28 @@ _STEPS_A_REFIT = 4
 _LEAST_THREADED_POINTS = 500_000
 
 
-@dataclass(frozen=True)
-class _Schedule:
-    rounds: int
-    draw_steps: int
-    step_cost: float
-
-    @classmethod
-    def of(cls, count: int, length: int, work: float = math.inf) -> _Schedule:
-        """The effort that ``count`` series of ``length`` points deserve, within ``work``."""
-        points = count * length
-        step_cost = points * (_POINT_SECONDS + _PAIR_SECONDS * related(count, length // 2 + 1))
-        rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS / points, _LEAST_ROUNDS, _MOST_ROUNDS))
-        steps = int(np.clip(_DRAW_STEPS_A_ROUND * rounds, _LEAST_DRAW_STEPS, _MOST_DRAW_STEPS))
-        plan = cls(rounds, steps, _STEP_SECONDS + step_cost)
-        while plan.cost > work and plan.rounds > 1:
-            plan = replace(plan, rounds=plan.rounds - 1)
-        while plan.cost > work and plan.draw_steps > 2:
-            plan = replace(plan, draw_steps=plan.draw_steps - 1)
-        return plan
-
-    @property
-    def mean_steps(self) -> int:
-        return _MEAN_STEPS_A_DRAW_STEP * self.draw_steps
-
-    @property
-    def cost(self) -> float:
-        return self.step_cost * (self.rounds * (self.draw_steps + _STEPS_A_REFIT) + self.mean_steps)
-
-
+@dataclass(eq=False)
 class _Learned(Estimate):
-    """An estimate with the process of its ``varying`` series, and those series completed."""
+    """The ``process`` of the ``varying`` series after a ``round``, and those ``series`` filled."""
 
-    def __init__(
-        self, tensor: DenseTensor, varying: Bools, process: Process, series: Floats
-    ) -> None:
-        super().__init__(tensor)
-        self.varying, self.process, self.series = varying, process, series
+    tensor: Tensor
+    cells: Observations
+    structure: Structure
+    round: int
+    varying: Bools
+    process: Process
+    series: Floats
 
 
 class JointSeries(Center):
     """Each series from its own past and future, its cycles, and the other series."""
 
-    name = "joint series"
+    name, learns_in_a_window = "joint series", True
 
     def cost(self, structure: Structure) -> float:
         time = structure.time
-        if time is None or not structure.dense or structure.shape[time] < _LEAST_STEPS:
-            return math.inf
-        count = math.prod(structure.shape) // structure.shape[time]
-        return _Schedule.of(count, EvenGrid.under(structure.positions(time)).length).cost
+        suits = time is not None and structure.dense and structure.shape[time] >= _LEAST_STEPS
+        return _work(structure, 0) if suits else math.inf
 
     def fit(
         self,
@@ -104,6 +73,37 @@ class JointSeries(Center):
         structure: Structure,
         resources: Resources,
         earlier: Sequence[Estimate] = (),
+    ) -> Estimate:
+        start = next((each for each in earlier if isinstance(each, _Learned)), None)
+        number = start.round if start else 0
+        # EM gains slowly, so where that is cheap the final fit goes further than the folds did.
+        if start and number < _FINAL_ROUND and _work(structure, _FINAL_ROUND) <= _FINAL_WORK:
+            number = _FINAL_ROUND
+        return self._learn(cells, structure, number, start, resources)
+
+    def next_cost(self, estimates: Sequence[Estimate]) -> float:
+        folds = [each for each in estimates if isinstance(each, _Learned)]
+        more = len(folds) == len(estimates) and folds[0].round + 1 < len(_ROUNDS)
+        return _work(folds[0].structure, folds[0].round + 1) if more else math.inf
+
+    def improve(
+        self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
+    ) -> Sequence[Estimate]:
+        def go_on(job: tuple[Estimate, np.random.Generator]) -> Estimate:
+            fold, own = job[0], replace(resources, random=job[1])
+            assert isinstance(fold, _Learned), "the cost is infinite"
+            return self._learn(fold.cells, fold.structure, fold.round + 1, fold, own)
+
+        jobs = zip(estimates, resources.random.spawn(len(estimates)), strict=True)
+        return parallel_map(go_on, jobs, resources.threads)
+
+    def _learn(
+        self,
+        cells: Observations,
+        structure: Structure,
+        number: int,
+        start: _Learned | None,
+        resources: Resources,
     ) -> Estimate:
         panel = Panel.of(cells, structure)
         highest = np.fmax.reduce(panel.values, 1)
@@ -117,11 +117,20 @@ class JointSeries(Center):
         spread = np.maximum(np.nanstd(values - mean, 1), _LEAST_SPREAD * np.nanstd(values, 1))
         spread = spread[:, None]
         series = grid.gather((values - mean) / spread)
-        starts = (e for e in earlier if isinstance(e, _Learned) and (e.varying == varying).all())
+        start = start if start and (start.varying == varying).all() else None
         with fft.set_workers(resources.threads if series.size > _LEAST_THREADED_POINTS else 1):
-            process = _complete(series, panel.variable[varying], resources, next(starts, None))
+            process = _complete(series, panel.variable[varying], *_ROUNDS[number], start, resources)
         filled[varying] = mean + spread * grid.read(series)
-        return _Learned(panel.tensor(filled), varying, process, series)
+        return _Learned(panel.tensor(filled), cells, structure, number, varying, process, series)
+
+
+def _work(structure: Structure, number: int) -> float:
+    time, (refits, steps) = time_mode(structure), _ROUNDS[number]
+    count = math.prod(structure.shape) // structure.shape[time]
+    length = EvenGrid.under(structure.positions(time)).length
+    a_point = _POINT_SECONDS + _PAIR_SECONDS * related(count, length // 2 + 1)
+    in_all = refits * (steps + _STEPS_A_REFIT) + _MEAN_STEPS_A_DRAW_STEP * steps
+    return in_all * (_STEP_SECONDS + count * length * a_point)
 
 
 def _lines(values: Floats, places: Floats) -> Floats:
@@ -140,24 +149,25 @@ def _lines(values: Floats, places: Floats) -> Floats:
 
 
 def _complete(
-    series: Floats, variable: Ints, resources: Resources, start: _Learned | None
+    series: Floats,
+    variable: Ints,
+    refits: int,
+    steps: int,
+    start: _Learned | None,
+    resources: Resources,
 ) -> Process:
     """Learn the process behind ``series``, and put its mean in their gaps."""
-    missing, budget, random = np.isnan(series), resources.budget, resources.random
-    plan = _Schedule.of(len(series), series.shape[1], resources.work)
+    missing, learning, random = np.isnan(series), resources.budget.part(0.6), resources.random
     observed = 1 - float(missing.mean())
     process = average = start.process if start else Process.first_guess(series)
     series[missing] = start.series[missing] if start else 0.0
-    # The first rounds only get near. The others are averaged, which takes out the draws' noise.
-    approach = 0 if start else plan.rounds // 3
-    sharpness = [process.sharpness]
-    for k in range(-approach, plan.rounds - plan.rounds // 3):
-        gain = sharpness[-1] - sharpness[-4] if len(sharpness) >= 4 else math.inf
-        if budget.exhausted or (series.size < _FEW_POINTS and gain < _WORTHWHILE_GAIN):
+    for k in range(refits):
+        if learning.exhausted:
             break
-        Conditional(process, missing).draw(series, plan.draw_steps, _DRAW_TOLERANCE, random)
+        Conditional(process, missing).draw(series, steps, _DRAW_TOLERANCE, random)
         process = process.refitted(series, variable, observed, random)
-        average = average.towards(process, 2 / (k + 2)) if k > 0 else process
-        sharpness.append(process.sharpness)
-    Conditional(average, missing).mean(series, plan.mean_steps, _MEAN_TOLERANCE, budget)
+        # An average takes out the draws' noise. The later ones are nearer, and count more.
+        average = average.towards(process, 2 / (k + 2)) if k else process
+    steps *= _MEAN_STEPS_A_DRAW_STEP
+    Conditional(average, missing).mean(series, steps, _MEAN_TOLERANCE, resources.budget)
     return average

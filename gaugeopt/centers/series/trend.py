@@ -47,7 +47,7 @@ _SETTINGS = [
 class LocalTrend(Center):
     """Each series along its own trend. It suits short series, and uneven steps."""
 
-    name = "local trends"
+    name, learns_in_a_window = "local trends", True
 
     def cost(self, structure: Structure) -> float:
         time = structure.time

@@ -45,6 +45,7 @@ class TableCenter(Center):
     """
 
     noun: str
+    learns_in_a_window = True
     mixtures = 0
     trees = 0
 

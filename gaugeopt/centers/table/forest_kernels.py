@@ -65,7 +65,7 @@ def grow(
                     below += goes * target[row]
                 if count >= leaf and size - count >= leaf:
                     gain = (below * size - total * count) ** 2 / (count * (size - count))
-                    if gain > best:
+                    if gain > best * (1 + 1e-9):  # rounding must not pick among equal cuts
                         best, chosen, number = gain, feature, cut
                 left -= 1
                 if left == 0:

@@ -52,11 +52,8 @@ class AtomSearch:
         self._pursue(math.inf, _SEARCH, budget)
 
     def exact_model(self) -> GaugeModel | None:
-        """The atoms, if they fit every observation and are too few for that to be chance."""
-        context, model, cells = self._context, self.model, self._context.observations
-        if model is None or not context.is_exact(cells, model.predict(cells.indices)):
-            return None
-        return model if compresses(model, cells) else None
+        context, model = self._context, self.model
+        return model if model and explains(context, model, context.observations) else None
 
     def error(self) -> float:
         """The mean squared scaled error on the cells of ``check``."""
@@ -104,6 +101,11 @@ def few_atoms(context: Context, center: BallCenter, budget: Budget) -> Candidate
 
     radius = float(models[0].weights.sum())
     return Candidate(center, center.with_atoms(context, models), lambda: models[0], refit, radius)
+
+
+def explains(context: Context, model: GaugeModel, cells: Observations) -> bool:
+    """Whether the atoms fit all the ``cells``, and are too few for that to be chance."""
+    return context.is_exact(cells, model.predict(cells.indices)) and compresses(model, cells)
 
 
 def compresses(model: GaugeModel, observations: Observations) -> bool:

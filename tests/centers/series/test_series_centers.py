@@ -14,15 +14,16 @@ from gaugeopt.tensors.observations import Observations
 BOTH = pytest.mark.parametrize("center", [JointSeries(), LocalTrend()], ids=lambda c: c.name)
 
 
-def fitted(center, truth, hidden, positions=None, earlier=(), work=10.0):
-    """The estimate for series that run along the first mode."""
-    cells = np.argwhere(~hidden)
+def fitted(center, truth, hidden, positions=None, rounds=math.inf):
+    """The estimate after some or all ``rounds``, for series that run along the first mode."""
+    cells = Observations(np.argwhere(~hidden), truth[~hidden], truth.shape)
     spacing = {} if positions is None else {0: positions}
-    structure = Structure(truth.shape, len(cells), True, (0,), 0, spacing=spacing)
-    resources = Resources(Budget(), np.random.default_rng(0), work=work)
-    return center.fit(
-        Observations(cells, truth[~hidden], truth.shape), structure, resources, earlier
-    )
+    structure = Structure(truth.shape, cells.n, True, (0,), 0, spacing=spacing)
+    resources = Resources(Budget(), np.random.default_rng(0))
+    estimates = [center.fit(cells, structure, resources)]
+    while (rounds := rounds - 1) and math.isfinite(center.next_cost(estimates)):
+        estimates = center.improve(estimates, [], resources)
+    return estimates[0]
 
 
 def error(center, truth, hidden, **keywords):
@@ -125,13 +126,11 @@ def test_steps_may_be_ages_apart_or_nearly_coincide(center):
     assert error(center, truth, hidden, positions=positions) < 0.05
 
 
-def test_a_fit_with_little_work_gains_from_an_earlier_one():
+def test_later_rounds_gain_on_the_first():
     steps = np.arange(1000)[:, None]
     truth = np.sin(steps / 4) + 0.3 * np.sin(steps) + 0.02 * noise(1000, 2)
     hidden = scattered(truth.shape, 0.7)
-    earlier = [fitted(JointSeries(), truth, hidden)]
-    cold = error(JointSeries(), truth, hidden, work=0.01)
-    assert error(JointSeries(), truth, hidden, earlier=earlier, work=0.01) < cold / 2
+    assert error(JointSeries(), truth, hidden) < error(JointSeries(), truth, hidden, rounds=1) / 2
 
 
 @BOTH
