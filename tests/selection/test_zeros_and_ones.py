@@ -8,8 +8,10 @@ from sklearn.metrics import average_precision_score
 
 import gaugeopt
 from gaugeopt.ball.ball import Ball
+from gaugeopt.ball.path import Walk
 from gaugeopt.centers.contract import Structure
 from gaugeopt.centers.logistic_atoms import LogisticAtoms
+from gaugeopt.selection import contest
 from gaugeopt.tensors import model
 from tests.samples import with_gaps
 
@@ -122,6 +124,27 @@ def test_the_atoms_give_up_early_on_noise(monkeypatch):
     noise = 1.0 * (np.random.default_rng(0).random((40, 40)) < 0.3)
     assert gaugeopt.complete(noise, loss="logistic").n_atoms == 0
     assert 0 < len(radii) <= 3
+
+
+def test_centres_that_follow_leading_atoms_are_each_fitted_once(monkeypatch):
+    first_fits, take = set(), contest.take
+
+    def watched(context, step, *rest):
+        assert step.member or step.center.simple or (step.center, step.view) not in first_fits
+        first_fits.add((step.center, step.view))
+        return take(context, step, *rest)
+
+    monkeypatch.setattr(contest, "take", watched)
+    monkeypatch.setattr(LogisticAtoms, "cost", lambda *_: 1e-4)  # so that they go first
+    assert gaugeopt.complete(DATA[:30, :30], threads=1).status == "early_stopped"
+
+
+def test_atoms_with_a_minor_share_are_not_fitted_again(fit, monkeypatch):
+    monkeypatch.setattr("gaugeopt.selection.ball_centers._MINOR", 1.0)
+    monkeypatch.delattr(Walk, "retraced")
+    of_fold = gaugeopt.complete(DATA)
+    assert (of_fold.n_atoms > 0, of_fold.validation.error) == (True, fit.validation.error)
+    assert missed(of_fold) < 0.15
 
 
 def test_a_sign_pattern_is_still_recovered_exactly():
