@@ -24,8 +24,9 @@ from gaugeopt.selection.views import View
 # Steps run side by side if they cost less than this many times the cheapest, which a round that
 # doubles does not. So do all that take less than this work, where a look at the standings counts.
 _ALIKE, _NEGLIGIBLE = 1.9, 0.01
-# A round of less work than this does not wait to see what first fits of its size bring.
-_SLIGHT = 1.0
+# A member with less than this share of the blend is not fitted again if that takes more than so
+# much work. The cells that its first fold held out would add little.
+_MINOR, _DEAR = 0.2, 0.4
 # More work errs less as a rule, so a round stands unless it errs this many times as much.
 _TOLERATED = 1.05
 
@@ -62,10 +63,11 @@ class Contest:
                 break
             watch()
             most = max(_ALIKE * min(step.cost for step in steps), _NEGLIGIBLE / folds)
-            steps = [step for step in steps if step.cost <= most]
-            # A newcomer may make a dear round needless.
-            first = [step for step in steps if step.member is None or folds * step.cost < _SLIGHT]
-            self._take(first or steps, budget)
+            going_on = {step.center for step in steps if step.member and step.cost <= most}
+            # The views of a centre keep in step, or the first to go on would always look best.
+            steps = [step for step in steps if step.cost <= most or step.center in going_on]
+            # A newcomer may make a round needless, so it goes first.
+            self._take([step for step in steps if step.member is None] or steps, budget)
 
     def exact_members(self) -> list[Member]:
         return [
@@ -89,10 +91,13 @@ class Contest:
 
     def refit(self, members: Sequence[Member], budget: Budget) -> list[ScaledEstimate]:
         """Each member on all observations, as far as there is time."""
-        context, by_cost = self._context, sorted(members, key=lambda member: -member.cost)
-        threads = threads_for(context, sum(member.cost for member in members))
+        context, shares = self._context, self.blend.shares
+        dear = [m for m in members if m.cost > _DEAR and not m.center.simple]
+        minor = [m for m in dear if shares.get(m, 0) < _MINOR and m not in self.exact_members()]
+        by_cost = sorted((m for m in members if m not in minor), key=lambda m: -m.cost)
+        threads = threads_for(context, sum(member.cost for member in by_cost))
         parts = parallel_map(lambda member: refitted(context, member, budget), by_cost, threads)
-        return [parts[by_cost.index(member)] for member in members]
+        return [m.parts[0] if m in minor else parts[by_cost.index(m)] for m in members]
 
     def _take(self, steps: list[Step], budget: Budget) -> None:
         """A round that errs clearly more than the last is undone, and is its member's last."""

@@ -33,7 +33,8 @@ _CATCHING_UP = 2.0
 # whose pilot it is, and with the second for its own next round.
 _USEFUL = (0.25, 0.5)
 # A member is fitted in the other views if that takes at most this work, times its weight.
-_WORK_FOR_VIEWS = 0.3
+# There it gets rounds of no more work for as long as it has any weight.
+_WORK_FOR_VIEWS = 0.22
 # Errors past this many times the usual one count in proportion, or a few cells would steer.
 _OUTLYING = 3.0
 # A centre that errs this many times as much as the blend in a window gains it next to nothing.
@@ -105,7 +106,9 @@ class Standings:
         price, center = max(_LEAST_PRICE, _PRICE * work / usual), member.center
         own = [other for other in self._members if other.center is center]
         if member is not self._best(own):
-            return self._gain([m.predictions for m in self._members if m is not member]) > price
+            others = [m.predictions for m in self._members if m is not member]
+            cheap = work <= _WORK_FOR_VIEWS and self._shares[member] > 0
+            return cheap or self._gain(others) > price
         if member.earlier is None:
             return self._vouches(member, center, work)
         before = [

@@ -33,16 +33,14 @@ from gaugeopt.tensors.observations import Observations
 
 # The first chain is plain. Those that join it in the second round allow for variables that differ
 # in their noise, and among few cells for one noisy slice or outlier that could bend a component.
-_FIRST, _PLAIN = Recipe(0.3), Recipe(0.45)
-_UNEVEN, _ROBUST, _FEW_CELLS = Recipe(0.15, uneven=True), Recipe(0.7, robust=True), 8000
+_FIRST, _PLAIN = Recipe(0.3), Recipe(0.45, 0.01)
+_UNEVEN, _ROBUST, _FEW_CELLS = Recipe(0.15, 1.0, True), Recipe(0.3, 1.0, True, True), 8000
 # Each fills the lanes of its width. A chain gets the next if it uses this share of its components.
 _RANKS, _FULL = (15, 31, 63, 95, 127), 0.75
 # Sweeps in which a chain settles, after a start or a change, and in which it takes in new cells.
 _SETTLING, _ABSORBING = 14, 4
 # Sweeps that are averaged in the first round, and the most in any. They double unless ranks grow.
 _FIRST_SWEEPS, _MOST_SWEEPS = 12, 400
-# On small data a later round is mostly kriging, so a chain's sweeps may as well take this work.
-_LEAST_WORK = 0.02
 # Below this share of the variance, a held-out error suggests that the data has an exact fit.
 _NEARLY_EXACT = 0.02
 # Beyond a matrix, kriging and more components cut the squared error by up to this factor.
@@ -131,7 +129,7 @@ class LowRank(Center):
             return math.inf
         each = [sweep_work(structure, _rank(structure, chain)) for chain in folds[0].chains]
         chains = max(2, len(each) + len(_joining(folds[0])))
-        sampling = chains * (max(_SETTLING, sweeps // 2) + sweeps) * sum(each) / len(each)
+        sampling = chains * (_SETTLING + sweeps) * sum(each) / len(each)
         return sampling + kriging_work(structure, len(folds))
 
     def improve(
@@ -143,9 +141,7 @@ class LowRank(Center):
         chains = [chain for fold in folds for chain in fold.chains]
 
         def settle(chain: Chain, budget: Budget) -> None:
-            advance(
-                chain, max(_SETTLING, sweeps // 2) + _SETTLING * (not chain.age), structure, budget
-            )
+            advance(chain, _SETTLING * (1 if chain.age else 2), structure, budget)
 
         on_each(settle, chains, resources, 0.35)
         for fold in folds:
@@ -180,16 +176,14 @@ def _rank(structure: Structure, chain: Chain | None = None) -> int:
 
 def _next_sweeps(fold: _Draws) -> int:
     growing = any(_rank(fold.structure, chain) > chain.rank for chain in fold.chains)
-    cheap = min(int(_LEAST_WORK / sweep_work(fold.structure, _RANKS[1])), _MOST_SWEEPS // 4)
-    return max(cheap, fold.sweeps + (_FIRST_SWEEPS if growing else fold.sweeps))
+    return fold.sweeps + (_FIRST_SWEEPS if growing else fold.sweeps)
 
 
 def _joining(fold: _Draws) -> tuple[Recipe, ...]:
-    if fold.sweeps > _FIRST_SWEEPS:
-        return ()
     if fold.structure.observed < _FEW_CELLS:
         return _UNEVEN, _ROBUST
-    return (_PLAIN if fold.structure.variables is None else _UNEVEN,)
+    second = _PLAIN if fold.structure.variables is None else _UNEVEN
+    return (second,) if fold.sweeps == _FIRST_SWEEPS else ()
 
 
 def _next_chains(fold: _Draws, random: np.random.Generator) -> list[Chain]:

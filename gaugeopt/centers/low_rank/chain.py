@@ -22,8 +22,6 @@ from gaugeopt.tensors.observations import Observations
 
 OUTLYING = 0.015
 """The share of the values, at each end, that may be outliers and would drown the signal."""
-# A component's expected variance, as a share of what would let all components explain the data.
-_COMPONENT_SIZE = 0.3
 # Enough for one wrong slice to set a chain apart from an exact one.
 _OUTLIER_WEIGHT = 1e-3
 # Components start at this share of the size that the prior expects.
@@ -72,8 +70,8 @@ class Chain:
         targets = problem.targets
         spread = targets.clip(*np.quantile(targets, [OUTLYING, 1 - OUTLYING])).var()
         self._noise = max(recipe.opening_noise * float(spread or targets.var()), LEAST_NOISE)
-        self.observe(problem)
         self._set(np.empty((len(self._levels), 0)), np.empty(0))
+        self.observe(problem)
         self.resize(rank)
         self._rows[:, 0] = 1.0
 
@@ -89,9 +87,9 @@ class Chain:
     def observe(self, problem: Problem) -> None:
         """Go on with the cells of ``problem``."""
         self.problem, weights = problem, problem.counts / self._noise
-        if self.age and self.recipe.uneven:
+        if self.recipe.uneven:
             weights *= self._levels[problem.positions].prod(axis=1)
-        if self.age and self.recipe.robust:
+        if self.recipe.robust:
             weights /= 1 + weights * self._residuals() ** 2 / TAIL_FREEDOM
         self._roots = np.sqrt(weights).astype(np.float32)
 
@@ -105,7 +103,7 @@ class Chain:
 
     def move_to(self, rows: Floats) -> None:
         """Leave the present state for these factors, which fit better."""
-        self._set(rows, np.full(rows.shape[1], _COMPONENT_SIZE * self._variance(rows.shape[1])))
+        self._set(rows, np.full(rows.shape[1], self.recipe.size * self._variance(rows.shape[1])))
         self._levels = np.ones(len(rows))
         self._noise = self.misfit() + LEAST_NOISE
         self.observe(self.problem)
@@ -115,7 +113,7 @@ class Chain:
         ages, self.age = (self.age, self.age + sweeps), self.age + sweeps
         self._noise = run_sweeps(
             self.problem, self.recipe, self._rows, self._rates, self._levels, self._roots,
-            self._noise, _COMPONENT_SIZE * self._variance(self.rank), ages, self._random,
+            self._noise, ages, self._random,
         )  # fmt: skip
 
     def misfit(self) -> float:
@@ -143,7 +141,7 @@ class Chain:
         new = self._random.normal(0, _START * np.sqrt(variance), (len(self._rows), more))
         self._set(
             np.hstack([self.rows[:, kept], np.abs(new) if self.problem.nonnegative else new]),
-            np.append(self._rates[kept], np.full(more, _COMPONENT_SIZE * variance)),
+            np.append(self._rates[kept], np.full(more, self.recipe.size * variance)),
         )
 
     def _set(self, rows: Floats, rates: Floats) -> None:

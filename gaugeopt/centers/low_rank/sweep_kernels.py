@@ -57,10 +57,12 @@ class Recipe(NamedTuple):
 
     A chain opens as if ``opening_noise`` times the variance were noise. With too little, its
     components fit chance patterns and hide the real ones; with too much, they all shrink to zero.
-    Where that line lies depends on the data, so recipes differ in it.
+    Where that line lies depends on the data, so recipes differ in it. They also differ in a
+    component's expected variance, whose ``size`` is 1 if all together would explain the data.
     """
 
     opening_noise: float
+    size: float = 0.3
     uneven: bool = False
     robust: bool = False
 
@@ -74,17 +76,17 @@ def run_sweeps(
     levels: Floats,
     roots: Floats,
     noise: float,
-    size: float,
     ages: tuple[int, int],
     random: np.random.Generator,
 ) -> float:
     """Draw every variable once for each age in the range ``ages``, and return the noise's variance.
 
     ``rows`` has the shape (Σr, width). A component's precision has a prior with its entry of
-    ``rates``, whose own prior has the mean ``size``. ``levels`` are the slices' shares in the
+    ``rates``, whose own prior the recipe sets. ``levels`` are the slices' shares in the
     precision of the noise, and ``roots`` the square roots of each cell's.
     """
     rank, width, order = len(rates), rows.shape[1], len(problem.ordered)
+    variance = rank ** (-1 / order)
     flat, residuals = rows.reshape(-1), np.empty(len(roots))
     for age in range(ages[0], ages[1]):
         totals = np.zeros(rank)
@@ -93,7 +95,7 @@ def run_sweeps(
             prior = np.zeros((3, rank))
             if age < _PLAIN_SWEEPS:
                 for a in range(rank):
-                    prior[1, a] = rank ** (1 / order)
+                    prior[1, a] = 1 / variance
             else:
                 choices = len(CORRELATIONS) if problem.ordered[mode] else 1
                 draw_prior(rows[first:last], choices, rates, random, prior)
@@ -109,7 +111,8 @@ def run_sweeps(
             cells = starts, problem.visits, problem.targets, roots
             draw_rows(flat, width, first, *cells, prior, shocks, overshoot, problem.nonnegative)
         for a in range(rank):
-            rates[a] = random.standard_gamma(_WEAK * (1 + order)) / (_WEAK / size + totals[a])
+            rate = _WEAK / (recipe.size * variance) + totals[a]
+            rates[a] = random.standard_gamma(_WEAK * (1 + order)) / rate
         if age >= _OPENING_SWEEPS or recipe.robust:
             find_residuals(flat, width, problem.positions, problem.targets, residuals)
             noise = _draw_noise(problem, recipe, residuals, levels, roots, noise, age, random)
