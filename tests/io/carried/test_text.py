@@ -38,7 +38,7 @@ def test_only_the_gaps_of_a_table_change(tmp_path, seed):
     lines, ends, mark = text_of(random, FIELDS + ODD_FIELDS)
     ends[-1] *= int(random.integers(2))
     text = bom + "".join(map(str.__add__, lines, ends))
-    source, target = tmp_path / "in.txt", tmp_path / "out.txt"
+    source, target = tmp_path / "in.csv", tmp_path / "out.csv"
     source.write_bytes(text.replace("|", drawn(random, ["", "NA", '""'], 1)[0]).encode(encoding))
     refill(source, target, FILL, **NAMED)
     assert target.read_bytes() == text.replace("|", "7.5").encode(encoding)

@@ -116,7 +116,7 @@ def test_formulas_follow_their_rows_and_one_in_a_gap_makes_way(tmp_path):
     frame.to_excel(source := tmp_path / "in.xlsm", index=False, engine="openpyxl")
     formulas = {
         b't="n"><v>-1<': b't="e"><f>NA()</f><v>#N/A<',
-        b"<v>-2<": b'<f t="shared" ref="C2:C5" si="0">2*B2</f><v>1<',
+        b"<v>-2<": b'<f t="shared" ref="C2:C5" si="0">YTD2020*B2</f><v>1<',
         **{b"<v>-%d<" % k: b'<f t="shared" si="0"/><v>%d<' % k for k in (3, 4, 5)},
     }
 
@@ -138,11 +138,11 @@ def test_formulas_follow_their_rows_and_one_in_a_gap_makes_way(tmp_path):
         rows = list(openpyxl.load_workbook(tmp_path / name).active.values)[1:]
         assert [row[0].day for row in rows] == [1, 2, 3, 4, 5]
         assert [row[1:] for row in rows] == [
-            (7.5, "=2*B2"),
-            (1.5, "=2*B3"),
+            (7.5, "=YTD2020*B2"),
+            (1.5, "=YTD2020*B3"),
             (7.5, None),
-            (2.5, "=2*B5"),
-            (3.5, "=2*B6"),
+            (2.5, "=YTD2020*B5"),
+            (3.5, "=YTD2020*B6"),
         ]
         parts = members(tmp_path / name)
         assert "calcChain" not in str([*parts, parts["[Content_Types].xml"]])

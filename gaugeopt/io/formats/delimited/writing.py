@@ -107,7 +107,9 @@ def _lines(fields: list[list[str]], dialect: Dialect) -> list[str]:
 def _dialect(completion: Completion, delimiter: str | None) -> Dialect:
     dialect = completion.original.dialect if completion.original.format == "csv" else Dialect()
     from_tsv = dialect.delimiter in "\t " and not dialect.encoding.startswith("utf-16")
-    if delimiter is None and from_tsv and ".csv" in Path(completion.path.lower()).suffixes:
+    is_csv = ".csv" in Path(completion.path.lower()).suffixes
+    was_csv = ".csv" in completion.dataset.file_name.lower() and not completion.filling.listed_only
+    if delimiter is None and from_tsv and is_csv and not was_csv:
         delimiter = ";" if dialect.decimal == "," else ","
     if delimiter in (None, dialect.delimiter):
         return dialect

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape, unescape
 
 from openpyxl.formula import Tokenizer
 from openpyxl.formula.translate import Translator
-from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.utils import column_index_from_string, coordinate_to_tuple, get_column_letter
 
 from gaugeopt.arrays import Ints
 from gaugeopt.io.formats.excel.sheet_xml import MAX_COLUMNS
 
-_AREA = re.compile(r"\$?[A-Z]{1,3}\$?\d+|\$?[A-Z]{0,3}\$?\d*:\$?[A-Z]{0,3}\$?\d*")
+_LETTERS = r"\$?(?:[A-Z]{1,2}|[A-W][A-Z]{2}|X[A-F][A-Z])"  # YTD2020 is a name, and no cell
+_AREA = re.compile(rf"(?:{_LETTERS})?\$?\d*:(?:{_LETTERS})?\$?\d*|{_LETTERS}\$?\d+")
 _FORMULA = re.compile(r"(<(?:\w+:)?(?:f|formula\d?|definedName)(?:\s[^>]*)?(?<!/)>)([^<]+)")
 _ANCHOR = re.compile(r'(\s(?:sq)?ref="|<xm:sqref>)([^"<]*)')
 _SHARED = re.compile(
@@ -32,29 +33,23 @@ class Move:
 
     def applied(self, xml: str, is_own: bool) -> str:
         """In the sheet's own XML, references need not name it, and much else hangs on cells."""
-        xml = _FORMULA.sub(lambda found: found[1] + self._formula(found[2], is_own), xml)
-        if not is_own:
-            return xml
-        return _ANCHOR.sub(
-            lambda found: found[1] + " ".join(map(self._area, found[2].split())), xml
-        )
 
-    def _formula(self, text: str, is_own: bool) -> str:
-        if not is_own and "!" not in text:
-            return text
-        formula = Tokenizer("=" + unescape(text))
-        for token in formula.items:
-            sheet, mark, area = token.value.rpartition("!")
-            is_here = sheet.strip("'").replace("''", "'") == self.title if mark else is_own
-            if token.subtype == token.RANGE and is_here:
-                token.value = sheet + mark + self._area(area)
-        moved = formula.render()[1:]
-        return text if moved == unescape(text) else escape(moved, quote=False)
+        def moved(sheet: str, area: str) -> str:
+            is_here = sheet.strip("'").replace("''", "'") == self.title if sheet else is_own
+            return self._area(area) if is_here else area
+
+        def formula(found: re.Match[str]) -> str:
+            return (
+                found[1] + _with_areas(found[2], moved) if is_own or "!" in found[2] else found[0]
+            )
+
+        def anchor(found: re.Match[str]) -> str:
+            return found[1] + _AREA.sub(lambda area: self._area(area[0]), found[2])
+
+        return _FORMULA.sub(formula, _ANCHOR.sub(anchor, xml) if is_own else xml)
 
     def _area(self, text: str) -> str:
         """A range becomes the least one that holds all its rows."""
-        if not _AREA.fullmatch(text):
-            return text
         if numbers := sorted(map(int, re.findall(r"\d+", text))):
             rows = self.rows[numbers[0] : numbers[-1] + 1]
             ends = iter((rows.min(), rows.max()) if len(rows) else numbers)
@@ -74,14 +69,25 @@ def shifted(column: int, added: Sequence[int]) -> int:
 
 def unshared(xml: str) -> str:
     """Cells that share one formula each get their own, so that any of them may move or go."""
-    masters: dict[str, Translator] = {}
+    masters: dict[str, tuple[str, tuple[int, int]]] = {}
 
     def own(found: re.Match[str]) -> str:
         before, address, tag, attributes, text = found.groups()
-        (key,) = re.findall(r'\ssi="(\d+)"', attributes)
-        if text:
-            masters[key] = Translator("=" + unescape(text), address)
-        formula = escape(masters[key].translate_formula(address)[1:], quote=False)
-        return f"{before}<{tag}>{formula}</{tag}>"
+        (key,), here = re.findall(r'\ssi="(\d+)"', attributes), coordinate_to_tuple(address)
+        text, origin = masters.setdefault(key, (text, here))
+        steps = (here[0] - origin[0], here[1] - origin[1])
+        text = _with_areas(text, lambda _, area: Translator.translate_range(area, *steps))
+        return f"{before}<{tag}>{text}</{tag}>"
 
     return _SHARED.sub(own, xml) if '"shared"' in xml else xml
+
+
+def _with_areas(text: str, change: Callable[[str, str], str]) -> str:
+    """A formula's XML with each reference changed, given the sheet that it names and its area."""
+    formula = Tokenizer("=" + unescape(text))
+    for token in formula.items:
+        sheet, mark, area = token.value.rpartition("!")
+        if token.subtype == token.RANGE and _AREA.fullmatch(area):
+            token.value = sheet + mark + change(sheet, area)
+    changed = formula.render()[1:]
+    return text if changed == unescape(text) else escape(changed, quote=False)
