@@ -94,7 +94,9 @@ class ColumnFacts:
             gaps = [is_gap(label) or label in self._gap_codes for label in labels.tolist()]
             codes = np.where(np.append(gaps, True)[codes], -1, codes)
         length = len(np.unique(codes[codes >= 0]))
-        if len(codes) < len(column) and 4 * length > len(codes):  # the sample misses many
+        if length == len(codes) and self.profiles[k].measured:  # counting them all takes seconds
+            length = len(column)
+        elif len(codes) < len(column) and 4 * length > len(codes):  # the sample misses many
             length = len(getattr(column.dtype, "categories", ())) or len(pd.unique(column))
         return Coded(codes.astype(np.int64), labels, length)
 
