@@ -5,7 +5,7 @@ import pytest
 
 from gaugeopt import GaugeoptError
 from gaugeopt.io.formats import delimited
-from gaugeopt.io.formats.delimited import clean_files
+from gaugeopt.io.formats.delimited import arrow_columns, clean_files
 from gaugeopt.io.settings import ReadSettings
 from tests.io.writing import refill
 
@@ -77,6 +77,7 @@ def test_results_and_errors_are_the_same(tmp_path, monkeypatch, name):
     general = outcome(source, tmp_path / "out.csv")
     monkeypatch.setattr(clean_files, "_SMALLEST_BYTES", 0)
     monkeypatch.setattr(clean_files, "_TOP_LINES", 250)
+    monkeypatch.setattr(arrow_columns, "_BLOCK_BYTES", 1500)
     with open(source, "rb") as stream:
         assert (delimited.read_clean_table(stream, ReadSettings()) is not None) == (name in QUICK)
     assert outcome(source, tmp_path / "out.csv") == general

@@ -7,6 +7,7 @@ the two might read differently this one gives up, and so results and errors are 
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -22,15 +23,13 @@ from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.grid import find_table
 from gaugeopt.io.tables.table import Profile, Table
-from gaugeopt.runtime.lookahead import map_ahead
 
 _SMALLEST_BYTES = 1 << 20
 # More than the general reader looks at to find the delimiter and the header.
 _TOP_LINES, _FEWEST_TOP_LINES, _TOP_BYTES = 4_500, 300, 1 << 19
 _MOST_CODED_COLUMNS = 12
 _GLIMPSE = 100
-# What the general reader strips, drops or counts as a line, and what it takes for a comment.
-_ODD_FIELD, _COMMENT = r"^ |[\x00\r\n\x1a]", r"^(#(\s|#|$)|```|\s+$)"
+_COMMENT = re.compile(r"^(#(\s|#|$)|```|[^\S\n]+$)", re.M)
 
 
 def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
@@ -56,7 +55,9 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
     ]
     if top.names[0] == "" and profiles[0].all_different:  # an index, with nothing to gain
         may_be_labels[0] = False
-    columns = _columns(stream, dialect.delimiter, may_be_labels)
+    from gaugeopt.io.formats.delimited.arrow_columns import read_columns
+
+    columns = read_columns(stream, dialect.delimiter, may_be_labels)
     if columns is None or not _has_only_data(columns, empty_lines):
         return None
     count = len(columns[0])
@@ -98,48 +99,17 @@ def _top_table(lines: list[bytes], settings: ReadSettings) -> Table | None:
     return top if is_plain else None
 
 
-def _columns(stream: Stream, delimiter: str, coded: list[bool]) -> list[pd.Series] | None:
-    """Each field's text: as categories in a ``coded`` column. None if the text is not plain."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
-    def column(k: int) -> pd.Series:
-        cells = texts.pop(k)
-        if coded[k]:  # twice as quick as the reader's own dictionaries, of which each block has one
-            cells = pc.dictionary_encode(cells, memory_pool=pool).combine_chunks(pool)
-        odd = _ODD_FIELD + f"|{_COMMENT}" * (k == 0)
-        for chunk in [cells.dictionary] if coded[k] else cells.chunks:
-            least = np.frombuffer(chunk.buffers()[2], np.uint8).min(initial=255)  # a quick no
-            if (least <= ord(" ") or k == 0) and pc.match_substring_regex(chunk, odd).true_count:
-                raise pa.ArrowInvalid("a field needs the general reader")
-        return cells.to_pandas(pool, types_mapper={pa.string(): pd.ArrowDtype(pa.string())}.get)
-
-    # Arrow's default pool holds on to the memory that other threads have freed.
-    has_jemalloc = "jemalloc" in pa.supported_memory_backends()
-    pool = pa.jemalloc_memory_pool() if has_jemalloc else pa.system_memory_pool()
-    types = {str(k): pa.string() for k in range(len(coded))}
-    options = (
-        csv.ReadOptions(column_names=list(types)),
-        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=types),
-    )
-    try:
-        texts = dict(enumerate(csv.read_csv(stream, *options, pool).columns))
-        return list(map_ahead(column, range(len(coded))))
-    except pa.ArrowInvalid:
-        return None
-    finally:
-        pool.release_unused()
-
-
 def _has_only_data(columns: list[pd.Series], empty_lines: int) -> bool:
-    """Whether no row is blank or a footnote, but for the empty lines at the end."""
+    """Whether no row is a comment or blank, but for the empty lines at the end."""
     first = columns[0]
+    if isinstance(first.dtype, pd.CategoricalDtype):
+        has_comment = _COMMENT.search("\n".join(first.cat.categories.tolist())) is not None
+    else:
+        has_comment = first.str.startswith("#").any() or first.str.startswith("`").any()
     blank = (first == "").to_numpy(bool)
     for column in columns[1:]:
         if blank.any():
             blank = blank & (column == "").to_numpy(bool)
     last = len(first) - 1 - empty_lines
     may_be_footnote = sum(column.iloc[last] != "" for column in columns) < 2
-    return not may_be_footnote and blank.sum() == empty_lines
+    return not has_comment and not may_be_footnote and blank.sum() == empty_lines
