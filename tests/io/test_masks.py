@@ -62,7 +62,7 @@ def test_a_mask_is_honoured(mask):
 
 
 def test_a_labelled_mask_goes_by_its_labels():
-    observations = read(DATA["xarray"], MASKS["sparse xarray"][::-1].T).observations
+    observations = read(DATA["xarray"], MASKS["xarray"][::-1].T).observations
     assert np.array_equal(observations.indices, np.argwhere(SEEN))
 
 

@@ -128,6 +128,7 @@ def test_only_the_gaps_of_a_polars_frame_change(seed):
     assert_frame_equal(filled.drop("anything"), expected.drop("anything"), check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:On held-out cells")
 def test_a_polars_frame_is_fitted_like_a_pandas_one():
     frame = pl.DataFrame(panel(np.random.default_rng(0))).fill_nan(None)
     options = {"radius": 0, "center": "mean"}
