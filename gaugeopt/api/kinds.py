@@ -24,9 +24,12 @@ def fields_of(
     kinds, time, limits = dataset.kinds, dataset.time or 0, None
     if not kinds:
         return None
+    time *= len(kinds) == 1 or time < len(structure.shape) - 1  # the columns may be the times
     cause = None
     if options.radius is not None or not options.named_loss.quadratic:
         cause = "a given radius or loss is for plain numbers"
+    elif options.center == "none" or not options.pursues:
+        cause = "the options ask for atoms, which are for plain numbers"
     elif not structure.dense:
         cause = "this tensor is too large or too sparse"
     elif time not in structure.ordered and any(isinstance(kind, Total) for kind in kinds):

@@ -39,9 +39,7 @@ def fill_apart(
             found = targets[known].mean(axis=0)
             if known.sum() > 2 and not resources.budget.exhausted:
                 fields = [field for field, owner in enumerate(owners) if owner == k]
-                found = predict_field(
-                    rows, fields, targets, known, count_trees(len(table), final), random
-                )
+                found = predict_field(rows, fields, targets, count_trees(len(table), final), random)
             filled[~known, k] = kinds[k].decode(found, table[:, k])
 
     jobs = zip(columns, resources.random.spawn(len(columns)), strict=True)

@@ -36,7 +36,7 @@ _SQUEEZE, _NEAREST = 0.5, 0.85
 class Fields:
     """A compact tensor as a table, with a column for each of its ``kinds``.
 
-    ``limits`` is NaN, or the detection limit of a gap: positive above it and negative below it.
+    ``limits`` is NaN, or the detection limit of a gap: positive if the gap lies below it.
     """
 
     cells: Observations
@@ -64,9 +64,7 @@ class Fields:
             result = self._merged(numbers, given, filled.copy(), apart, status)
             if not apart.any():
                 return result
-            validation = self._measured(
-                numbers.validation if numbers else None, given, trial, guesses
-            )
+            validation = self._measured(result.validation, given, trial, guesses)
             return replace(result, validation=validation)
 
         if apart.all() or np.isnan(given[:, ~apart]).all():
@@ -85,9 +83,8 @@ class Fields:
         shape, width = self.structure.shape, len(self.kinds)
         places = np.argwhere(np.ones(shape[:-1] if width == shape[-1] else shape, bool))
         nothing = np.empty((rows, 0), np.int64)
-        return Covariates(
-            places, 1.0 * nothing, nothing, np.zeros(rows, bool), np.ones(width, bool)
-        )
+        informed, gappy = np.zeros(rows, bool), np.ones(width, bool)
+        return Covariates(places, 1.0 * nothing, nothing, informed, gappy)
 
     def _merged(
         self, numbers: Result | None, given: Floats, filled: Floats, apart: Bools, status: Status
@@ -96,16 +93,13 @@ class Fields:
         shape, limits = self.structure.shape, numbers.limits if numbers else None
         if numbers is not None:
             array = numbers.model.to_dense()
-            filled[:, ~apart] = (limits.clip_array(array) if limits else array).reshape(
-                len(given), -1
-            )
+            array = limits.clip_array(array) if limits else array
+            filled[:, ~apart] = array.reshape(len(given), -1)
             status = status if status is not Status.EARLY_STOPPED else numbers.status
         grid = shape[:-1] if len(apart) == shape[-1] else shape
         for k in np.flatnonzero(~apart).tolist():
-            own, known = (np.moveaxis(x[:, k].reshape(grid), self.time, 0) for x in (filled, given))
-            filled[:, k] = np.moveaxis(
-                self.kinds[k].decode(own[..., None], known), 0, self.time
-            ).ravel()
+            own, known = (x[:, k].reshape(grid).swapaxes(self.time, 0) for x in (filled, given))
+            filled[:, k] = self.kinds[k].decode(own[..., None], known).swapaxes(self.time, 0).flat
         values = np.nan_to_num(filled).reshape(shape)
         if self.limits is not None:
             share = values.clip(0) / (values.clip(0) + _SQUEEZE * abs(self.limits))
@@ -123,10 +117,8 @@ class Fields:
         loss = self.cells.loss(model.predict(self.cells.indices))
         if apart.any() and status is Status.OPTIMAL:
             status = Status.EARLY_STOPPED
-        held = numbers.validation if numbers else None
-        return Result(
-            model, status, loss, min(loss, self.cells.least_loss), 0.0, "smooth", held, limits
-        )
+        held, bound = numbers.validation if numbers else None, min(loss, self.cells.least_loss)
+        return Result(model, status, loss, bound, 0.0, "smooth", held, limits)
 
     def _measured(
         self, numbers: Validation | None, given: Floats, trial: Floats, guesses: Floats
@@ -138,17 +130,12 @@ class Fields:
             kind, truth = self.kinds[k], given[held[:, k], k]
             usual = kind.decode(np.nanmean(kind.encode(trial[:, k]), axis=0), trial[:, k])
             misses[k] = kind.misses(guesses[held[:, k], k], truth)
-            errors[0, k], errors[1:, k] = (
-                np.mean(misses[k] ** 2),
-                np.mean(kind.misses(usual, truth) ** 2),
-            )
+            errors[0, k] = np.mean(misses[k] ** 2)
+            errors[1:, k] = np.mean(kind.misses(usual, truth) ** 2)
         plain, spread = [not kind.apart for kind in self.kinds], np.full(given.shape, math.inf)
         if numbers is not None:
-            own = (
-                numbers.variables
-                if numbers.variables and numbers.variables.mode == len(shape) - 1
-                else numbers
-            )
+            each = numbers.variables
+            own = each if each and each.mode == len(shape) - 1 else numbers
             errors[:, plain] = np.reshape([own.error, own.obvious_error, own.mean_error], (3, -1))
             spread[:, plain] = numbers.spread.to_dense().reshape(len(given), -1)
         elif misses:
@@ -164,10 +151,8 @@ class Fields:
         for k, own_misses in misses.items():
             if not isinstance(self.kinds[k], Category):  # no range of codes means anything
                 spread[:, k] = np.quantile(own_misses, 0.9) / np.quantile(numbers.scores, 0.9)
-        variables = (
-            VariableErrors(len(shape) - 1, *errors) if len(self.kinds) == shape[-1] else None
-        )
-        return replace(numbers, spread=DenseTensor(spread.reshape(shape)), variables=variables)
+        each = VariableErrors(len(shape) - 1, *errors) if len(self.kinds) == shape[-1] else None
+        return replace(numbers, spread=DenseTensor(spread.reshape(shape)), variables=each)
 
 
 def _hidden(given: Floats, apart: Bools, random: np.random.Generator) -> Bools:

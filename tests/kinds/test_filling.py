@@ -138,6 +138,30 @@ def test_flags_name_a_kind_and_mark_the_fills(capsys, tmp_path):
     assert "table" in run(capsys, "complete", source, "-o", target, "--mark-filled", expect=2).err
 
 
+def test_labels_go_with_added_steps_intervals_and_the_report(capsys, tmp_path):
+    days = pd.date_range("2024-01-01", periods=80).strftime("%Y-%m-%d")
+    warm = np.sin(np.arange(80) / 6)
+    frame = pd.DataFrame(
+        {"day": days, "heat": warm.round(2), "sky": np.where(warm > 0, "sun", "fog")}
+    )
+    frame.assign(sky=frame.sky.mask(frame.index % 19 == 9)).drop([5, 28]).to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    flags = [
+        "--fill-categories",
+        "--add-missing-steps",
+        "--interval",
+        0.8,
+        "--report",
+        tmp_path / "r.html",
+    ]
+    run(capsys, "complete", tmp_path / "in.csv", "-o", tmp_path / "out.csv", *flags)
+    filled, lower = (pd.read_csv(tmp_path / name) for name in ("out.csv", "out.lower.csv"))
+    pd.testing.assert_frame_equal(filled, frame, atol=0.1)
+    assert (lower.heat <= filled.heat).all()
+    assert "Filled as a category" in (tmp_path / "r.html").read_text()
+
+
 def test_a_tick_stays_as_it_is(tmp_path):
     refill(CASES / "stations.csv", tmp_path / "out.csv")
     given, filled = text_of(CASES / "stations.csv"), text_of(tmp_path / "out.csv")
@@ -198,6 +222,8 @@ def test_labels_are_filled_in_typed_files(capsys, tmp_path, suffix):
         ({"kinds": {"mass": "angle"}}, "no column 'mass'"),
         ({"missing_value": {"mass": 9}}, "no column 'mass'"),
         ({"kinds": {"kind": "angle"}}, "'kind' holds text"),
+        ({"kinds": {"kind": "category"}, "value": "weight"}, "no column to be filled"),
+        ({"fill_categories": True, "center": "none"}, "ask for atoms"),
         ({"kinds": {"weight": "total"}}, "needs a time"),
         ({"fill_categories": True, "radius": 1}, "a given radius"),
     ],

@@ -23,9 +23,14 @@ _SHORTEST_SERIES = 8
 # Where a number may bend, as quantiles.
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # The covariance that fills the gaps among the predictors is learnt from at most so many rows.
-_COVARIANCE_ROWS = 1000
+# It would cost too much among more predictors than the second figure, whose gaps get their means.
+_COVARIANCE_ROWS, _WIDEST = 1000, 300
+# All indicators together hold at most about so many numbers.
+_MOST_MARKS = 20_000_000
 # Beside the straight line between its two neighbours, a row sees their mean this many steps round.
 _WINDOW = 4.0
+# A series is smooth if that line leaves less than this share of its variance.
+_SMOOTH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +62,17 @@ class Rows:
         resources: Resources,
     ) -> None:
         self._grid, self._structure, self.width = grid, structure, numbers.shape[1]
-        parts = [*(_standardised(column) for column in numbers.T), *map(indicators, labels.T)]
+        parts = [_standardised(column) for column in numbers.T]
+        parts += [_indicators(codes, _MOST_MARKS // labels.size + 1) for codes in labels.T]
         self._fields = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-        self._table = np.hstack(parts)
+        self._table = np.hstack([*map(self._bridged, parts[: self.width]), *parts[self.width :]])
         self._groups = {
             field: codes
             for field, codes in enumerate([*map(_as_codes, numbers.T), *labels.T])
             if codes.max() + 1 > parts[field].shape[1] + 1
         }
         self._model, gaps = None, np.isnan(self._table)
-        if len(np.unique(self._fields[gaps.any(axis=0)])) > 1:
+        if len(np.unique(self._fields[gaps.any(axis=0)])) > 1 and gaps.shape[1] <= _WIDEST:
             rows = resources.random.permutation(np.flatnonzero(~gaps.all(axis=1)))[
                 :_COVARIANCE_ROWS
             ]
@@ -103,46 +109,51 @@ class Rows:
     def _neighbours(
         self, targets: Floats, numbers: Floats, known: Bools, mode: int
     ) -> list[Floats]:
-        """What the known rows on either side suggest for each row, and for its other numbers.
-
-        A row never counts as its own neighbour.
-        """
-        seen, length = known.reshape(self._grid), self._grid[mode]
-        level = targets[known].mean(axis=0)
-        both = np.hstack([(targets - level) / (targets[known].std() or 1.0), numbers])
-        both = np.where(known[:, None], both, 0.0).reshape(*self._grid, -1)
-        here = along(np.arange(length), mode, seen.ndim)
-        before, after = nearest_seen(seen, mode)
-        before = np.where(here > 0, np.roll(before, 1, mode), -1)
-        after = np.where(here < length - 1, np.roll(after, -1, mode), length)
-        places = np.append(self._structure.positions(mode), np.inf)
-        pulls = [1 / np.abs(places[side] - places[here])[..., None] for side in (before, after)]
-        ends = (
-            np.take_along_axis(both, s.clip(0, length - 1)[..., None], mode)
-            for s in (before, after)
-        )
-        line = sum(map(np.multiply, pulls, ends)) / sum(pulls, np.float64(1e-300))
+        """What the known rows on either side suggest for each row, and for its other numbers."""
+        own = (targets - targets[known].mean(axis=0)) / (targets[known].std() or 1.0)
         window = np.exp(-np.abs(np.arange(-3 * _WINDOW, 3 * _WINDOW + 1)) / _WINDOW)
         window[len(window) // 2] = 0.0
         totals, counts = (
-            ndimage.convolve1d(each, window, mode, mode="constant")
-            for each in (both[..., : len(level)], 1.0 * seen[..., None])
+            ndimage.convolve1d(each.reshape(*self._grid, -1), window, mode, mode="constant")
+            for each in (np.nan_to_num(own), 1.0 * known)
         )
-        line, mean = (
-            line.reshape(len(known), -1),
-            (totals / (counts + 0.01)).reshape(len(known), -1),
-        )
-        return [line[:, : len(level)], mean, *(numbers - line[:, len(level) :]).T[:, :, None]]
+        mean = (totals / (counts + 0.01)).reshape(own.shape)
+        changes = numbers - self._line(numbers, known, mode)
+        return [self._line(own, known, mode), mean, *changes.T[:, :, None]]
+
+    def _line(self, columns: Floats, known: Bools, mode: int) -> Floats:
+        """In each row, the straight line between the nearest other rows that are ``known``."""
+        length, here = self._grid[mode], along(np.arange(self._grid[mode]), mode, len(self._grid))
+        given = np.where(known[:, None], columns, 0.0).reshape(*self._grid, columns.shape[1])
+        before, after = nearest_seen(known.reshape(self._grid), mode)
+        before = np.where(here > 0, np.roll(before, 1, mode), -1)
+        after = np.where(here < length - 1, np.roll(after, -1, mode), length)
+        places = np.append(self._structure.positions(mode), np.inf)
+        total, weight = np.zeros(given.shape), np.full((*self._grid, 1), 1e-300)
+        for side in (before[..., None], after[..., None]):
+            pull = 1 / np.abs(places[side] - places[here][..., None])
+            total += pull * np.take_along_axis(given, side.clip(0, length - 1), mode)
+            weight += pull
+        return (total / weight).reshape(columns.shape)
+
+    def _bridged(self, column: Floats) -> Floats:
+        """A smooth series is filled from its own course, which holds if a whole row is lost."""
+        time, known = self._structure.time, ~np.isnan(column).any(axis=1)
+        if time is None or time >= len(self._grid) or known.all():
+            return column
+        line = self._line(column, known, time)
+        is_smooth = np.mean((line - column)[known] ** 2) < _SMOOTH
+        return np.where(known[:, None], column, line) if is_smooth else column
 
 
 def count_indicators(labels: int) -> int:
     return 1 if labels == 2 else labels if labels <= _MOST_LABELS else _COMMONEST
 
 
-def indicators(codes: Ints) -> Floats:
+def _indicators(codes: Ints, most: int) -> Floats:
     """A centred column for each common label, with NaN in the gaps. Two labels need only one."""
     counts = np.bincount(codes[codes >= 0], minlength=1)
-    common = np.argsort(-counts, kind="stable")[: count_indicators(len(counts))]
+    common = np.argsort(-counts, kind="stable")[: min(most, count_indicators(len(counts)))]
     common = common[counts[common] > 1]
     marks = (codes[:, None] == common) - counts[common] / max(1, counts.sum())
     return np.where(codes[:, None] >= 0, 2 * marks, np.nan)

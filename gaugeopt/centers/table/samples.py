@@ -44,13 +44,8 @@ class Regression(Center):
         plain = numbers * (1 + len(structure.ordered)) + sum(count_indicators(n) for n in levels)
         width, learnt = plain + 4 * numbers, min(rows, _MOST_ROWS)
         linear = 2e-3 + 1e-7 * rows * width + 1e-10 * learnt * width**2 + 6e-10 * width**3
-        cuts = (
-            self.has_trees
-            * count_trees(rows, False)
-            * learnt
-            * math.log2(learnt)
-            * (tries(plain) + 10)
-        )
+        trees = self.has_trees * count_trees(rows, False)
+        cuts = trees * learnt * math.log2(learnt) * (tries(plain) + 10)
         return float(gappy * (linear + 1.5e-9 * cuts))
 
     def fit(
@@ -70,9 +65,8 @@ class Regression(Center):
             targets, gaps = table[:, column, None], np.isnan(table[:, column])
             if (~gaps).sum() > 2 and not resources.budget.exhausted:
                 trees = self.has_trees * count_trees(len(table), bool(earlier))
-                filled[gaps, column] = predict_field(rows, [column], targets, ~gaps, trees, random)[
-                    :, 0
-                ]
+                found = predict_field(rows, [column], targets, trees, random)
+                filled[gaps, column] = found[:, 0]
 
         columns = np.flatnonzero(structure.covariates.gappy).tolist()
         jobs = zip(columns, resources.random.spawn(len(columns)), strict=True)
@@ -110,24 +104,15 @@ def rows_of(table: Floats, own_labels: Ints, structure: Structure, resources: Re
         for other in slices.T
         if 2 < (own.max() + 1) * (other.max() + 1) <= _CROSSED_LABELS
     ]
-    return Rows(
-        np.hstack([table, numbers]),
-        np.hstack([labels, slices, *crossed]),
-        grid,
-        structure,
-        resources,
-    )
+    labels = np.hstack([labels, slices, *crossed])
+    return Rows(np.hstack([table, numbers]), labels, grid, structure, resources)
 
 
 def predict_field(
-    rows: Rows,
-    fields: Sequence[int],
-    targets: Floats,
-    known: Bools,
-    trees: int,
-    random: np.random.Generator,
+    rows: Rows, fields: Sequence[int], targets: Floats, trees: int, random: np.random.Generator
 ) -> Floats:
-    """``targets`` (n, k) in the rows where they are not ``known``."""
+    """``targets`` (n, k) in the rows where they are NaN. They are those ``fields``."""
+    known = ~np.isnan(targets[:, 0])
     found, wanted = rows.predictors(fields, targets, known), ~known
     learnt = np.zeros(len(known), bool)
     learnt[random.permutation(np.flatnonzero(known))[:_MOST_ROWS]] = True
@@ -137,13 +122,11 @@ def predict_field(
     features = np.hstack([found.plain, fitted])
 
     def forest(values: Floats) -> Floats:
+        given, asked = features[learnt], features[wanted]
         if values.shape[1] > 1:
-            return predict_several(
-                features[learnt], values[learnt], features[wanted], trees // 2, random
-            )
+            return predict_several(given, values[learnt], asked, trees // 2, random)
         seed = np.uint64(random.integers(1 << 62))
-        grown = grow_forest(features[learnt], values[learnt, 0], trees // 2, seed)
-        return grown.predict(features[wanted])[:, None]
+        return grow_forest(given, values[learnt, 0], trees // 2, seed).predict(asked)[:, None]
 
     alone, added = forest(targets - effects), forest(targets - effects - fitted)
     return effects[wanted] + (alone + fitted[wanted] + added) / 2
@@ -156,7 +139,6 @@ def _linear(found: Predictors, targets: Floats, known: Bools) -> tuple[Floats, F
     if columns.shape[1]:
         fitted = regress(columns, found.blocks, targets, known)
     effects = np.zeros(targets.shape)
-    groups: Ints
     for groups in found.groups.T:
         effects += group_effects(groups, targets - fitted - effects, known)
     return fitted, effects

@@ -84,10 +84,9 @@ class FilledTable:
         """Predictions have no cells to copy labels from, and a list of gaps keeps no given cell."""
         filling, kinds = self.completion.filling, self.completion.dataset.kinds
         is_asked = filling.listed_only and column.value is not None
-        own = (
-            [kinds[k] for k in self.listing.across[column.value]] if is_asked and kinds[1:] else []
-        )
-        if is_asked and any(kind.labels for kind in own or kinds):
+        if is_asked and kinds[1:] and self.listing.wide:
+            kinds = tuple(kinds[k] for k in self.listing.across[column.value])
+        if is_asked and any(kind.labels for kind in kinds):
             blanks = np.full(len(self.listing.indices), "", object)
             return replace(column, cells=blanks, value=None, source=column.value, gaps=blanks == "")
         if filling.missing_only and column.gaps is not None:
@@ -123,13 +122,10 @@ class FilledTable:
             given = self.listing.sources
             sources[fills] = rows[nearest] if given is None else given[rows[nearest]]
             return _taken(column.cells, sources)
-        cells, mark = (
-            _taken(column.cells, sources).astype(object),
-            self.completion.original.dialect.decimal,
-        )
+        cells, original = _taken(column.cells, sources).astype(object), self.completion.original
         slices = self.listing.cells(block.indices)[column.source :: len(self.listing.across), -1]
         labels = [kinds[k if kinds[1:] else 0].labels for k in slices[fills]]
-        is_text = self.completion.original.format not in ("xlsx", "xls")
+        is_text, mark = original.format not in ("xlsx", "xls"), original.dialect.decimal
         cells[fills] = [
             own[round(value)] if own else f"{value:.7g}".replace(".", mark) if is_text else value
             for own, value in zip(labels, values[fills].tolist(), strict=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Floats
 from gaugeopt.io.labels.natural_order import natural_ranking
 from gaugeopt.io.original import Listing
 from gaugeopt.io.settings import ReadSettings
@@ -17,9 +17,8 @@ _MOST_FIELDS = 5_000_000
 
 
 def read_covariates(
-    facts: ColumnFacts, roles: Roles, listing: Listing, places: Ints, settings: ReadSettings
+    facts: ColumnFacts, roles: Roles, listing: Listing, settings: ReadSettings
 ) -> Covariates | None:
-    """``places`` has the table's row for each row of the listing, or -1 for one that was added."""
     columns = [k for k in range(len(facts.profiles)) if k not in roles.values]
     if len(columns) * facts.rows > _MOST_FIELDS or listing.across.shape[1] > 1:
         return None
@@ -42,10 +41,9 @@ def read_covariates(
         if (has_groups or is_measure) and facts.described(k, roles.labels) is None:
             informed |= coded.codes >= 0
     inside = listing.indices[:, 0] >= 0
-    rows = places[inside]
-    is_filled = np.isin(
-        np.arange(len(listing.across)),
-        [k for c in listing.columns for k in (c.value, c.source) if k is not None],
+    rows = facts.table.rows_in(listing)[inside]
+    is_filled = ~np.isin(
+        np.arange(len(listing.across)), list(map(roles.values.index, roles.helpers))
     )
     listed_only = listing.shows_gaps and (not settings.keeps_modes or len(roles.labels) < 2)
     return Covariates(

@@ -53,49 +53,55 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
 
     codes = [(k, code) for name, code in settings.column_codes for k in columns_of(name)]
     for k, code in (pair for pair in codes if not _LIMIT.fullmatch(str(pair[1]))):
-        table = _with_column(
-            table, k, _blanked(table.columns[k], _rows_with(_as_given(table, k), [code]))
-        )
+        gaps = _rows_with(_as_given(table, k), [code])
+        table = _with_column(table, k, _blanked(table.columns[k], gaps))
+    is_told = settings.kinds or settings.fill_categories or settings.missing_values or codes
+    if len(table.columns) > MOST_COLUMNS and not is_told:
+        return table, Recoding()
     facts, found = ColumnFacts(table, settings), Recoding()
     named = {k: kind for name, kind in settings.kinds or () for k in columns_of(name)}
-    modes = columns_of(settings.modes) if settings.modes else []
-    wanted = columns_of(settings.value) if settings.value is not None else range(len(table.columns))
-    for k in (k for k in wanted if k not in modes and not facts.profiles[k].empty):
-        origin, profile, kind = table.origins[k], facts.profiles[k], named.get(k)
-        if kind is None and settings.value is None and _is_tick(facts, k):
-            kind = named[k] = KEEP
-        if kind == KEEP:
-            continue
-        if kind is not None:
-            found.kinds[origin] = KINDS[kind]()
-        is_text = k not in facts.numeric or _holds_truths(facts, k)
-        if not profile.numeric and kind not in (None, Category.name):
+    wanted = set(
+        range(len(table.columns)) if settings.value is None else columns_of(settings.value)
+    )
+    wanted -= set(columns_of(settings.modes) if settings.modes else ())
+    if settings.value is None:
+        named = {k: KEEP for k in wanted if _is_tick(facts, k)} | named
+    kept = {k for k, kind in named.items() if kind == KEEP}
+    if idle := sorted(set(named) - kept - wanted):
+        raise InputError(f"{table.title(idle[0])} is given a kind, but is no column to be filled")
+    for k in sorted(k for k in wanted - kept if not facts.profiles[k].empty):
+        own = [*settings.missing_values, *(code for j, code in codes if j == k)]
+        cells = _recoded(facts, k, named.get(k), own, settings.fill_categories, found)
+        table = table if cells is None else _with_column(table, k, cells)
+    origins = frozenset(table.origins[k] for k in kept)
+    return replace(table, kept=origins, kinds=frozenset(found.kinds)), found
+
+
+def _recoded(
+    facts: ColumnFacts, k: int, kind: str | None, gaps: list[Any], fills: bool, found: Recoding
+) -> Any:
+    """Other cells for a column, or None. ``fills`` says that text is to be filled too."""
+    table, origin, profile = facts.table, facts.table.origins[k], facts.profiles[k]
+    if kind is not None:
+        found.kinds[origin] = KINDS[kind]()
+        if kind != Category.name and not profile.numeric:
             raise InputError(f"{table.title(k)} holds text, so its kind cannot be {kind}")
-        gaps = [*settings.missing_values, *(code for j, code in codes if j == k)]
-        may_have_limits = profile.numbers and (
-            profile.words or any(_LIMIT.fullmatch(str(code)) for code in gaps)
-        )
-        if (
-            may_have_limits
-            and kind != Category.name
-            and (cells := _with_limits(table, k, gaps, found)) is not None
-        ):
-            table = _with_column(table, k, cells)
-        elif is_text and (kind == Category.name or (settings.fill_categories and kind is None)):
-            places, labels = _as_codes(facts, k, gaps)
-            given = ~np.isnan(places)
-            is_fillable = 1 < len(labels) <= max(2, given.sum() / 2) and not facts.is_time(k)
-            if kind or (is_fillable and not given.all()):
-                found.kinds[origin], found.codes[origin] = Category(labels), places
-                texts = np.where(given, np.nan_to_num(places).astype(int).astype(str), "")
-                table = _with_column(table, k, texts.astype(object))
-        elif kind is None and profile.whole and not is_text and facts.has_gaps(k):
-            coded = facts.coded(k)
-            is_padded = any(_PADDED.fullmatch(str(label)) for label in coded.labels)
-            if is_padded and could_be_codes(coded.numbers()):
-                found.kinds[origin] = Category()
-    kept = frozenset(table.origins[k] for k, kind in named.items() if kind == KEEP)
-    return replace(table, kept=kept), found
+    has_words = profile.words or any(_LIMIT.fullmatch(str(code)) for code in gaps)
+    if profile.numbers and has_words and kind != Category.name:
+        cells = _with_limits(table, k, gaps, found)
+        if cells is not None:
+            return cells
+    if k in facts.numeric and not _holds_truths(facts, k):
+        if kind is None and profile.whole and facts.has_gaps(k) and _is_padded(facts.coded(k)):
+            found.kinds[origin] = Category()
+    elif kind == Category.name or (fills and kind is None):
+        places, labels = _as_codes(facts, k, gaps)
+        given = ~np.isnan(places)
+        repeat = 1 < len(labels) <= max(2, given.sum() / 2)
+        if kind or (repeat and not given.all() and not facts.is_time(k)):
+            found.kinds[origin], found.codes[origin] = Category(labels), places
+            return np.where(given, np.nan_to_num(places).astype(int).astype(str), "").astype(object)
+    return None
 
 
 def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recoding) -> Dataset:
@@ -104,37 +110,34 @@ def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recodi
     assert original is not None
     assert original.listing is not None
     listing = original.listing
-    known = {k: recoding.kinds[at] for k, at in enumerate(origins) if at in recoding.kinds}
+    known = {k: Kind() for k, column in enumerate(roles.values) if column in roles.helpers}
+    known |= {k: recoding.kinds[at] for k, at in enumerate(origins) if at in recoding.kinds}
     if listing.across.shape[1] > 1:
-        if known or recoding.limits:
+        if recoding.kinds or recoding.limits:
             raise InputError("columns of several levels can hold only plain numbers")
         return dataset
-    names = [table.names[k] for k in roles.values]
-    if not (recoding.limits or recoding.censored) and with_kinds(dataset, names, known) is dataset:
-        return dataset
-    sources = np.arange(len(listing.values)) if listing.sources is None else listing.sources
-    rows = np.argsort(sources)[np.count_nonzero(sources < 0) :]  # where each given row now is
-    inside = rows[table.rows - (table.whole or table).rows[0]]
-    limits = np.full(listing.values.shape, np.nan)
-    for k, at in enumerate(origins):
-        limits[inside, k] = recoding.limits.get(at, np.nan)
-    if (bounded := ~np.isnan(limits) & (listing.indices[:, :1] >= 0)).any():
-        cells = listing.cells(listing.indices)[bounded.ravel()]
-        dataset = replace(
-            dataset, limits=Observations(cells, limits[bounded], dataset.observations.shape)
-        )
-    dataset = with_kinds(dataset, names, known)
+    if recoding.limits:
+        limits = np.full((len(table.rows) + 1, len(origins)), np.nan)
+        for k, at in enumerate(origins):
+            limits[:-1, k] = recoding.limits.get(at, np.nan)
+        limits = limits[table.rows_in(listing)].ravel()
+        cells = listing.cells(listing.indices)
+        if (bounded := ~np.isnan(limits) & (cells[:, 0] >= 0)).any():
+            found = Observations(cells[bounded], limits[bounded], dataset.observations.shape)
+            dataset = replace(dataset, limits=found)
+    dataset = with_kinds(dataset, [table.names[k] for k in roles.values], known)
+    categories = [k for k, kind in enumerate(dataset.kinds) if isinstance(kind, Category)]
 
     def own(column: Column) -> Column:
-        k = column.value
-        is_category = k is not None and dataset.kinds and type(dataset.kinds[k]) is Category
-        if not (is_category or (k is not None and column.number in recoding.censored)):
+        if column.value not in categories and column.number not in recoding.censored:
             return column
-        gaps = np.isnan(listing.values[rows, k]) & (listing.indices[rows, 0] >= 0)
-        return replace(column, value=None, source=k, gaps=gaps)
+        gaps = np.isnan(listing.values[:, column.value]) & (listing.indices[:, 0] >= 0)
+        if listing.sources is not None:
+            gaps = np.isin(np.arange(len(column.cells)), listing.sources[gaps])
+        return replace(column, value=None, source=column.value, gaps=gaps)
 
-    listing = replace(listing, columns=tuple(map(own, listing.columns)))
-    return replace(dataset, original=replace(original, listing=listing))
+    columns = tuple(c if c.value is None else own(c) for c in listing.columns)
+    return replace(dataset, original=replace(original, listing=replace(listing, columns=columns)))
 
 
 def _with_column(table: Table, k: int, cells: Any) -> Table:
@@ -162,12 +165,14 @@ def _is_tick(facts: ColumnFacts, k: int) -> bool:
     profile = facts.profiles[k]
     if profile.distinct != 1 or not profile.gaps or profile.numbers < _FEWEST_TICKS:
         return False
-    measures = (p for p in facts.profiles[1:] if p.numeric and p.distinct > 1)
-    return (
-        len(facts.profiles) <= MOST_COLUMNS
-        and any(measures)
-        and np.nanmax(abs(facts.coded(k).numbers() - 1)) == 0
-    )
+    has_measure = any(other.numeric and other.distinct > 1 for other in facts.profiles[1:])
+    is_one = np.nanmax(facts.coded(k).numbers()) == 1
+    return bool(is_one and has_measure and len(facts.profiles) <= MOST_COLUMNS)
+
+
+def _is_padded(coded: Coded) -> bool:
+    is_padded = any(_PADDED.fullmatch(str(label)) for label in coded.labels.tolist())
+    return is_padded and could_be_codes(coded.numbers())
 
 
 def _holds_truths(facts: ColumnFacts, k: int) -> bool:

@@ -15,7 +15,7 @@ from gaugeopt.arrays import Bools, Ints
 from gaugeopt.io.labels.modes import Spelling
 from gaugeopt.io.labels.numbers import any_number, is_gap
 from gaugeopt.io.labels.units import split_unit
-from gaugeopt.io.original import Original
+from gaugeopt.io.original import Listing, Original
 
 FEW_ROWS = 8  # in a shorter table, labels may all differ or count upwards by chance
 JOINED = -1  # the origin of a column that was made of several
@@ -35,7 +35,7 @@ class Table:
     ``whole`` is the table before rows or columns were set aside, and ``origins`` says which of its
     columns these are. The first ``index_levels`` columns are the index of a frame of numbers, and
     ``heading_names`` name the levels of a frame's headings. Columns whose origins are ``kept`` are
-    never filled.
+    never filled, and those among the ``kinds`` have a kind of value, and so are no labels.
     """
 
     headings: tuple[Any, ...]
@@ -52,6 +52,7 @@ class Table:
     index_levels: int = 0
     heading_names: tuple[str, ...] = ()
     kept: frozenset[int] = frozenset()
+    kinds: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         if not self.origins:
@@ -66,6 +67,13 @@ class Table:
 
     def title(self, column: int) -> str:
         return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def rows_in(self, listing: Listing) -> Ints:
+        """For each row of the whole table's listing, its position among these rows or -1."""
+        whole = (self.whole or self).rows
+        places = np.full(len(whole) + 1, -1)
+        places[self.rows - whole[0]] = np.arange(len(self.rows))
+        return places[:-1] if listing.sources is None else places[listing.sources]
 
     def with_rows(self, kept: Bools, *notes: str) -> Table:
         columns = tuple(take(column, np.flatnonzero(kept)) for column in self.columns)

@@ -36,15 +36,13 @@ _MOST_GROWTH = 1.5
 def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     """``kind`` describes the source in a word or two, such as "CSV table"."""
     whole = table.whole or table
-    table = without_totals(table, settings)
-    table, recoding = recoded(table, settings)
-    survey, roles, date = choose_columns(table, recoding.kinds, settings)
+    table, recoding = recoded(without_totals(table, settings), settings)
+    survey, roles, date = choose_columns(table, settings)
     checked_shape([1] * max(2, len(roles.labels)))
     read = read_values(survey.table, roles.values, roles.labels, settings)
     values, decimal = read.numbers, read.decimal
-    origins = [survey.table.origins[k] for k in roles.values]
-    for position, origin in enumerate(origins):  # a code for a gap may also be a label's position
-        values[:, position] = recoding.codes.get(origin, values[:, position])
+    for k, column in enumerate(roles.values):  # a code for a gap may also be a label's position
+        values[:, k] = recoding.codes.get(survey.table.origins[column], values[:, k])
     table = replace(survey.table, spelling=replace(table.spelling, decimal=decimal))
     rows = read_row_labels(table, roles, values, settings)
     is_series = len(rows.modes) == 1 and not roles.wide
@@ -58,19 +56,13 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         modes, listing = [*modes, *heading_modes], replace(listing, across=across)
     has_gaps = bool(np.isnan(values).any())
     has_gaps |= any(survey.has_gaps(k) for k, at in enumerate(table.origins) if at in table.kept)
-    listing = replace(
-        listing, shows_gaps=has_gaps and _keeps_rows(survey, roles, rows, modes, settings)
-    )
+    keeps_rows = has_gaps and _keeps_rows(survey, roles, modes, settings)
+    listing = replace(listing, shows_gaps=keeps_rows)
     if settings.add_missing_steps:
         modes, listing, added = with_missing_steps(modes, listing, table.spelling, settings)
         notes += added
     observations = _observations(listing, modes, table.title(roles.values[0]))
-    covariates = None
-    if has_gaps and settings.modes is None and settings.shape is None:
-        places = np.full(len(whole.rows) + 1, -1)
-        places[table.rows - whole.rows[0]] = np.arange(len(table.rows))
-        places = places[:-1] if listing.sources is None else places[listing.sources]
-        covariates = read_covariates(survey, roles, listing, places, settings)
+    is_informed = has_gaps and settings.modes is None and settings.shape is None
     notes += absent_rows_note(modes, listing, settings)
     notes += ["Numbers have a decimal comma."] * (decimal == ",")
 
@@ -89,13 +81,13 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
         original=replace(table.original, dialect=dialect, listing=listing),
         variables=len(modes) - 1 if has_variables and len(table.heading_names) < 2 else None,
         single_series=is_series,
-        covariates=covariates,
+        covariates=read_covariates(survey, roles, listing, settings) if is_informed else None,
     )
     return with_recoding(with_grid(dataset, is_array=False), table, roles, recoding)
 
 
 def _keeps_rows(
-    facts: ColumnFacts, roles: Roles, rows: RowLabels, modes: Sequence[Mode], settings: ReadSettings
+    facts: ColumnFacts, roles: Roles, modes: Sequence[Mode], settings: ReadSettings
 ) -> bool:
     """A table that marks its gaps does, but for a design of one measure, and for named modes."""
     if roles.wide or any(mode.temporal for mode in modes):
@@ -103,7 +95,7 @@ def _keeps_rows(
     if settings.modes is not None or settings.shape is not None:
         return False
     cells = math.prod(mode.length for mode in modes)
-    listed = len(rows.indices) - facts.repeats(roles.labels) if roles.labels else cells
+    listed = facts.rows - facts.repeats(roles.labels) if roles.labels else cells
     return cells > _MOST_GROWTH * listed or not is_one_measure(facts, roles.labels)
 
 
@@ -169,11 +161,8 @@ def _columns(
             columns[number] = replace(columns[number], mode=mode, from_labels=spell)
         if label != k:
             is_constant = survey.coded(k).length < 2
-            what = (
-                "Other columns"
-                if label is None or is_constant
-                else f"Descriptions of {table.title(label)}"
-            )
+            is_other = label is None or is_constant
+            what = "Other columns" if is_other else f"Descriptions of {table.title(label or 0)}"
             what += ", kept as they are"
             described.setdefault(what, []).append(table.names[k] or f"column {number + 1}")
             if is_constant and number != JOINED and roles.labels and survey.is_full(k):

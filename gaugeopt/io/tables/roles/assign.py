@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,13 +33,9 @@ class Roles:
 
 
 def assign_roles(
-    facts: ColumnFacts,
-    labels: Columns | None,
-    named: Columns | None,
-    wanted: Columns,
-    settings: ReadSettings,
+    facts: ColumnFacts, labels: Columns | None, named: Columns | None, settings: ReadSettings
 ) -> Roles:
-    """The user gave the ``labels`` and ``named`` the values. Those ``wanted`` have a kind."""
+    """``labels`` and ``named`` are the columns of labels and of values that the user gave."""
     everything, spell = range(len(facts.profiles)), settings.spell
     if named is not None and len(named) > 1 and settings.layout == "long":
         raise InputError(f"a long table has one column of values: drop {spell('layout')}")
@@ -50,9 +45,7 @@ def assign_roles(
     plain = named or across or _plain_measures(facts, labels or (), settings)
     if not plain:
         raise InputError("there are no observations: no column holds numbers")
-    key = (
-        _labels(facts, plain, bool(named or across), wanted, settings) if labels is None else labels
-    )
+    key = _labels(facts, plain, bool(named or across), settings) if labels is None else labels
     values = named or _values(facts, key, across, plain, settings)
     if len(values) > 1 and settings.layout == "long":
         raise InputError(
@@ -60,7 +53,7 @@ def assign_roles(
             f"Choose with {spell('value')}, or drop {spell('layout', 'long')} to fill them all"
         )
     if named is None and settings.layout != "long":
-        values = tuple(sorted({*values, *(k for k in wanted if k not in key)}))
+        values = tuple(sorted({*values, *(k for k in facts.of_a_kind if k not in key)}))
     helpers: Columns = ()
     are_samples = labels is None and len(key) < 2 and not any(map(facts.is_time, key))
     if named and are_samples and settings.layout != "long":
@@ -72,10 +65,8 @@ def assign_roles(
 
 def is_one_measure(facts: ColumnFacts, key: Columns) -> bool:
     """Whether all else beside the key is text, a flag, a counter or a description, by any name."""
-    others = [
-        k for k in facts.numeric if not (k in key or facts.is_counter(k) or _is_flag(facts, k))
-    ]
-    return sum(not facts.is_description(k, key) for k in others) <= 1
+    others = (k for k in facts.numeric if not (k in key or facts.is_counter(k)))
+    return sum(not (_is_flag(facts, k) or facts.is_description(k, key)) for k in others) <= 1
 
 
 def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings) -> Columns:
@@ -90,19 +81,14 @@ def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings)
         if facts.has_gaps(k) or (profiles[k].measured and profiles[k].distinct > 3 and not named)
     ]
     fractions = [k for k in numbers if profiles[k].measured]
-    return tuple(
-        numbers
-        if settings.layout == "wide" and not found
-        else found or named[:1] or fractions[-1:] or numbers[-1:]
-    )
+    likeliest = named[:1] or fractions[-1:] or numbers[-1:]
+    return tuple(found or (numbers if settings.layout == "wide" else likeliest))
 
 
-def _labels(
-    facts: ColumnFacts, plain: Columns, is_sure: bool, wanted: Columns, settings: ReadSettings
-) -> Columns:
+def _labels(facts: ColumnFacts, plain: Columns, is_sure: bool, settings: ReadSettings) -> Columns:
     table, profiles = facts.table, facts.profiles
-    free = [k for k in range(len(profiles)) if facts.coded(k).length or not profiles[k].empty]
-    free = [k for k in free if k not in wanted]
+    free = [k for k, p in enumerate(profiles) if not p.empty or facts.coded(k).length]
+    free = [k for k in free if k not in facts.of_a_kind]
     if settings.shape is not None and settings.layout != "wide":
         return tuple(k for k in free if k != plain[-1] and not facts.is_counter(k))
     if table.index_levels:
@@ -174,7 +160,7 @@ def _times_across(facts: ColumnFacts) -> Columns:
 def _refuse_coded_matrix(facts: ColumnFacts, settings: ReadSettings) -> None:
     """Whole numbers with a code for a gap in any column may be ratings, or may be indices."""
     *inner, last = facts.numeric
-    codes: Sequence[float] = settings.missing_numbers
+    codes = settings.missing_numbers
     has_codes = codes and any(np.isin(facts.coded(k).numbers(), codes).any() for k in inner)
     if has_codes and facts.profiles[last].whole and not facts.profiles[0].all_different:
         raise InputError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -18,25 +17,14 @@ from gaugeopt.io.tables.table import JOINED, Table
 
 
 def choose_columns(
-    table: Table, kinds: Collection[int], settings: ReadSettings
+    table: Table, settings: ReadSettings
 ) -> tuple[ColumnFacts, Roles, SplitDate | None]:
-    """The survey is of the table to read, and the date's parts are columns of the whole table.
-
-    So are ``kinds``, the columns that have a kind of value.
-    """
-
-    def wanted(facts: ColumnFacts) -> tuple[int, ...]:
-        return tuple(
-            k for k in facts.numeric if facts.table.origins[k] in kinds and facts.has_gaps(k)
-        )
-
+    """The survey is of the table to read, and the date's parts are columns of the whole table."""
     labels, values = (_named(table, option, settings) for option in ("modes", "value"))
     date = None
     if labels is None and settings.shape is None and len(table.columns) > 2:
-        names = [
-            "" if k in (values or ()) or table.origins[k] in kinds else name
-            for k, name in enumerate(table.names)
-        ]
+        taken = {*(values or ()), *(k for k, at in enumerate(table.origins) if at in table.kinds)}
+        names = ["" if k in taken else name for k, name in enumerate(table.names)]
         date = find_split_date(names, table.columns, table.spelling.date_order)
     mentioned = {str(name).casefold() for name in settings.mode_names}
     if date is not None and not any(
@@ -46,7 +34,7 @@ def choose_columns(
         moved = values and tuple(joined.origins.index(table.origins[k]) for k in values)
         survey = ColumnFacts(joined, settings)
         if any(profile.numeric for profile in survey.profiles):
-            roles = assign_roles(survey, None, moved, wanted(survey), settings)
+            roles = assign_roles(survey, None, moved, settings)
             if roles.wide or not _stays_apart(date, settings):
                 parts = {
                     kind: replace(part, column=table.origins[part.column])
@@ -54,7 +42,7 @@ def choose_columns(
                 }
                 return survey, roles, replace(date, parts=parts)
     survey = ColumnFacts(table, settings)
-    roles = assign_roles(survey, labels, values, wanted(survey), settings)
+    roles = assign_roles(survey, labels, values, settings)
     return survey, roles if labels else _with_constant_labels(survey, roles, settings), None
 
 

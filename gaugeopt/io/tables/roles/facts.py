@@ -112,6 +112,12 @@ class ColumnFacts:
             found = [k for k in found if not profiles[k].words or is_measure[k]]
         return tuple(found)
 
+    @cached_property
+    def of_a_kind(self) -> Columns:
+        """The columns that have gaps, and a kind of value to fill them by."""
+        found = (k for k in self.numeric if self.table.origins[k] in self.table.kinds)
+        return tuple(filter(self.has_gaps, found))
+
     def has_gaps(self, k: int) -> bool:
         """A column with nothing else has none."""
         profile = self.profiles[k]

@@ -10,13 +10,7 @@ import numpy as np
 
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.facts import EVIDENCE, STRAY_SHARE, ColumnFacts, Columns
-from gaugeopt.io.tables.roles.names import (
-    INDEX_NAME,
-    REFERENCE_NAME,
-    VALUE_NAME,
-    are_serial,
-    without_digits,
-)
+from gaugeopt.io.tables.roles.names import INDEX_NAME, REFERENCE_NAME, VALUE_NAME, are_serial, stem
 from gaugeopt.io.tables.table import FEW_ROWS
 
 # Labels that name this share of their cells form a panel, in which a further mode has no room.
@@ -31,6 +25,8 @@ _BALANCED, _MOST_REPLICATES, _MANY_CELLS = 0.8, 4, 100
 _EVEN = 0.85
 # More columns of plain whole numbers than this are likelier a matrix than the modes of a tensor.
 _MOST_UNNAMED_MODES = 10
+# Where more of its rows share their uneven times, a table of several measures is one of events.
+_SHARED_TIMES = 0.01
 
 
 def find_key(
@@ -47,6 +43,8 @@ def find_key(
             return key
         if key := _listed(facts, others, measures, settings, marks_gaps, time is not None):
             return key
+        if time is not None and marks_gaps and facts.repeats([time]) > _SHARED_TIMES * facts.rows:
+            time = time if len(measures_beside(facts, (time,))) == 1 else None
     if time is not None:
         return tuple(sorted((time, *_series_apart(facts, others, time))))
     return _row_name(facts, free)
@@ -98,17 +96,16 @@ def _listed(
     """All the columns that may be labels, where a list is too short or too repetitive for a key."""
     profiles, names, is_short = facts.profiles, facts.table.names, facts.rows < FEW_ROWS
     usable = [k for k in free if k not in measures and facts.is_full(k)]
-    stems = [without_digits(name) for name in names]
-    if is_short and marks_gaps and stems.count(stem := stems[measures[0]]) > 3:  # FY21, FY22, ...
-        usable = [k for k in usable if stems[k] != stem]
+    stems = list(map(stem, names))
+    if is_short and marks_gaps and stems.count(own := stems[measures[0]]) > 3:  # FY21, FY22, ...
+        usable = [k for k in usable if stems[k] != own]
     # Remarks and the time of each entry are no labels where the others do without them.
     firm = [k for k in usable if facts.coded(k).codes.min() >= 0]
     usable = firm if len(firm) > 1 and not facts.repeats(firm) else usable
     firm = [k for k in usable if not facts.is_stamp(k)]
     usable = firm if len(firm) > 1 and 2 * facts.repeats(firm) < len(facts.sample) else usable
-    has_row_names = not is_short and any(
-        facts.names_rows(k) for k in usable if not profiles[k].numeric
-    )
+    words = [k for k in usable if not profiles[k].numeric]
+    has_row_names = not is_short and any(map(facts.names_rows, words))
     is_plain = not (marks_gaps or has_row_names or is_timed) and len(measures) == 1
     most = facts.rows - marks_gaps if is_short else facts.rows * (0.95 if is_plain else 0.5)
     key = facts.without_descriptions([k for k in usable if facts.coded(k).length <= most])
@@ -122,16 +119,12 @@ def _listed(
         return key
     is_named = any(VALUE_NAME.fullmatch(names[k]) for k in measures)
     if is_lone and (not is_dense or (is_timed and (is_named or not marks_gaps))):
-        odd = [
-            k for k in key if facts.evenness(k) < _EVEN and not REFERENCE_NAME.fullmatch(names[k])
-        ]
-        is_list = is_named or not (odd or has_row_names)
+        like_ids = (facts.evenness(k) >= _EVEN or REFERENCE_NAME.fullmatch(names[k]) for k in key)
+        is_list = is_named or (all(like_ids) and not has_row_names)
         return key if is_list and 2 * facts.repeats(key) < len(facts.sample) else ()
     sizes = np.bincount(np.bincount(facts.joint(key)))
-    replicates = int(sizes.argmax())
-    is_design = sizes.max() >= _BALANCED * sizes.sum() and (
-        replicates <= _MOST_REPLICATES or sizes.sum() >= _MANY_CELLS
-    )
+    are_groups = sizes.argmax() > _MOST_REPLICATES and sizes.sum() < _MANY_CELLS
+    is_design = sizes.max() >= _BALANCED * sizes.sum() and not are_groups
     return key if is_dense and is_design and (is_lone or not facts.repeats(key)) else ()
 
 
@@ -191,7 +184,7 @@ def _row_name(facts: ColumnFacts, free: Sequence[int]) -> Columns:
         return ()
     if INDEX_NAME.fullmatch(names[0]):
         return (0,)
-    if without_digits(names[0]) == without_digits(names[-1]):
+    if stem(names[0]) == stem(names[-1]):
         return ()
     steps = np.diff(facts.coded(0).numbers())
     is_steady = len(steps) > 2 and abs(np.sign(steps).sum()) == len(steps)

@@ -13,10 +13,10 @@ REFERENCE_NAME = re.compile(
 )
 
 
-def without_digits(name: str) -> str:
+def stem(name: str) -> str:
     return re.sub(r"[\d.,]+", "", name)
 
 
 def are_serial(names: tuple[str, ...]) -> bool:
     """A list's header names different things; a matrix's counts, as in item1, item2."""
-    return len({without_digits(name) for name in names[1:]}) == 1
+    return len({stem(name) for name in names[1:]}) == 1
