@@ -20,7 +20,7 @@ from gaugeopt.tensors.observations import Observations
 # A thousand atoms of this length take 240 MB as factors.
 _LONGEST_ATOM = 30_000
 # The work of a whole path: for each cell, and for the weights of as many atoms as √cells calls for.
-_CELL_WORK, _WEIGHT_WORK = 3e-6, 1.5e-3
+_CELL_WORK, _WEIGHT_WORK = 2.2e-6, 1.2e-3
 
 
 class LogisticAtoms(Center):
