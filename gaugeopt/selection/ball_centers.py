@@ -23,8 +23,6 @@ from gaugeopt.tensors.statistics import mean_tensor
 _OVERSHOOT = 0.2
 # unless data in one unit is predicted so well that its unseen extremes can be believed too.
 _BELIEVED = 0.02
-# With no more than this share, the atoms of a fold serve as well as new ones, at half the work.
-_MINOR = 0.25
 
 
 def plain_center(context: Context, name: str) -> BallCenter:
@@ -61,10 +59,7 @@ def blended_center(context: Context, contest: Contest) -> BallCenter:
     def refit(budget: Budget) -> Placement:
         final = final_blend(context, contest)
         seen = context.remoteness if structure.dense else None
-        due = [m for m in final.members if m.center.loss.quadratic or final.shares[m] > _MINOR]
-        again = dict(zip(due, contest.refit(due, budget), strict=True))
-        parts = [again.get(member, member.parts[0]) for member in final.members]
-        return _placement(final, parts, context.observations, seen)
+        return _placement(final, contest.refit(final.members, budget), context.observations, seen)
 
     return BallCenter("smooth", blend.predictions, on_fold, refit)
 

@@ -8,7 +8,6 @@ from sklearn.metrics import average_precision_score
 
 import gaugeopt
 from gaugeopt.ball.ball import Ball
-from gaugeopt.ball.path import Walk
 from gaugeopt.centers.contract import Structure
 from gaugeopt.centers.logistic_atoms import LogisticAtoms
 from gaugeopt.selection import contest
@@ -137,14 +136,6 @@ def test_centres_that_follow_leading_atoms_are_each_fitted_once(monkeypatch):
     monkeypatch.setattr(contest, "take", watched)
     monkeypatch.setattr(LogisticAtoms, "cost", lambda *_: 1e-4)  # so that they go first
     assert gaugeopt.complete(DATA[:30, :30], threads=1).status == "early_stopped"
-
-
-def test_atoms_with_a_minor_share_are_not_fitted_again(fit, monkeypatch):
-    monkeypatch.setattr("gaugeopt.selection.ball_centers._MINOR", 1.0)
-    monkeypatch.delattr(Walk, "retraced")
-    of_fold = gaugeopt.complete(DATA)
-    assert (of_fold.n_atoms > 0, of_fold.validation.error) == (True, fit.validation.error)
-    assert missed(of_fold) < 0.15
 
 
 def test_a_sign_pattern_is_still_recovered_exactly():
