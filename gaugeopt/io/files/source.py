@@ -7,7 +7,6 @@ import gzip
 import lzma
 import mmap
 import os
-import shutil
 import sys
 import tempfile
 import zipfile
@@ -58,15 +57,21 @@ def open_source(path: PathLike) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def kept_aside(stream: IO[bytes]) -> Any:
-    """The rest of a stream, like bytes, but in a temporary file if there is room for one."""
-    start = stream.tell()
-    with suppress(OSError), tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(stream, copy, _CHUNK)
-        copy.flush()
-        return mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ)
+def mapped(stream: IO[bytes], start: int = 0) -> Any:
+    """A stream's bytes, which take no memory if they are in a file, and outlive the stream."""
+    with suppress(OSError, ValueError):
+        stream.flush()
+        return memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))[start:]
     stream.seek(start)
     return stream.read()
+
+
+def kept_aside(content: Any) -> Any:
+    """A copy of mapped bytes, since their file may change. It is on disk if there is room."""
+    with suppress(OSError), tempfile.TemporaryFile() as copy:
+        copy.write(content)
+        return mapped(copy)
+    return bytes(content)
 
 
 def is_zip_with(stream: IO[bytes], is_wanted: Callable[[str], bool]) -> bool:

@@ -48,7 +48,7 @@ class Format:
     recognizes: Callable[[Stream], bool] = lambda stream: False
     read_cells: Callable[[Stream, ReadSettings, Sequence[Mode]], Table | Ints] | None = None
     write: Callable[[Stream, Completion], None] | None = None
-    check: Callable[[Completion], None] = lambda completion: None
+    check: Callable[[Completion], object] = lambda completion: None
     written_as: str | None = None
 
 

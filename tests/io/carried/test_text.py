@@ -5,9 +5,11 @@ import pytest
 
 from gaugeopt.io.filling import Filling
 from gaugeopt.io.formats.delimited import clean_files
+from gaugeopt.io.read import read_dataset
+from gaugeopt.io.write import Output
 from tests.io.carried.panels import FILL, NAMED, drawn, panel, shuffled
 from tests.io.test_cases import CASES
-from tests.io.writing import refill, rows_of
+from tests.io.writing import Constant, refill, rows_of
 
 FIELDS = [
     *("-0.8%", "+47 22 00", "@home", "=1+1", "'=1", "007", "1e3", "NA", "", "Zürich", "TRUE "),
@@ -54,12 +56,16 @@ def test_only_the_gaps_of_a_table_change(tmp_path, seed):
 def test_a_large_file_is_copied_too(tmp_path, monkeypatch):
     monkeypatch.setattr(clean_files, "_SMALLEST_BYTES", 0)
     monkeypatch.setattr(clean_files, "_TOP_LINES", 20)
+    monkeypatch.setattr("gaugeopt.io.write._MOST_REHEARSED_CELLS", 0)
     rows = [
         f'"{k}","s{k % 5}",{2000 + k // 5},{"|" if k % 7 == 3 else k + 0.25}' for k in range(40)
     ]
     text = "\r\n".join(['\ufeff"","site","year","flow"', *rows])
     (tmp_path / "in.csv").write_bytes(text.replace("|", "NA").encode())
-    dataset = refill(tmp_path / "in.csv", tmp_path / "out.csv", FILL)
+    dataset = read_dataset(tmp_path / "in.csv")
+    output = Output.plan(str(tmp_path / "out.csv"), dataset, Filling(), None)
+    (tmp_path / "in.csv").write_text("saved anew during the fit")
+    output.write(Constant(FILL))
     assert dataset.original.listing.columns[1].cells.dtype == "category"
     assert (tmp_path / "out.csv").read_bytes() == text.replace("|", "7.5").encode()
 

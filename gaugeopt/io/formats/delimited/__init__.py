@@ -49,5 +49,6 @@ CSV = Format(
     read=_read,
     read_cells=_read_cells,
     write=write_text,
+    check=lambda completion: getattr(completion.original.contents, "content", None),  # see Records
 )
 TSV = replace(CSV, name="tsv", suffixes=(".tsv", ".tab"), write=partial(write_text, delimiter="\t"))

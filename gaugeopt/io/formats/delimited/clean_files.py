@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
-from gaugeopt.io.files.source import kept_aside
+from gaugeopt.io.files.source import mapped
 from gaugeopt.io.files.text import decode
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.delimited.reading import read_grid
@@ -61,7 +61,7 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
     if columns is None or not _has_only_data(columns, empty_lines):
         return None
     count = len(columns[0])
-    stream.seek(len(dialect.mark))
+    records = Records(mapped(stream, len(dialect.mark)), dialect.delimiter)
     whole = replace(
         top.whole,
         columns=tuple(columns),
@@ -73,7 +73,7 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
         columns=tuple(columns[k].iloc[: count - empty_lines] for k in top.origins),
         rows=whole.rows[: count - empty_lines],
         locate=whole.locate,
-        original=replace(top.original, contents=Records(kept_aside(stream), dialect.delimiter)),
+        original=replace(top.original, contents=records),
         whole=whole,
     )
 

@@ -10,19 +10,25 @@ from functools import cached_property
 import numpy as np
 
 from gaugeopt.arrays import Ints
+from gaugeopt.io.files.source import kept_aside
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """``content`` is UTF-8, with the file's own line ends. A record is a row of its grid."""
+    """``given`` is UTF-8, with the file's own line ends. A record is a row of its grid."""
 
-    content: bytes
+    given: bytes | memoryview
     delimiter: str
+
+    @cached_property
+    def content(self) -> bytes | memoryview:
+        """A large file is copied only for an output, and then before the fit."""
+        return self.given if isinstance(self.given, bytes) else kept_aside(self.given)
 
     def texts(self, rows: Ints) -> list[str]:
         """With their line ends."""
         spans = zip(self._starts[rows].tolist(), self._starts[rows + 1].tolist(), strict=True)
-        return [self.content[start:stop].decode() for start, stop in spans]
+        return [str(self.content[start:stop], "utf-8") for start, stop in spans]
 
     def edited(
         self, record: str, fields: Mapping[int, str], added: Collection[int], width: int = 0
@@ -51,7 +57,7 @@ class Records:
 
     @cached_property
     def _starts(self) -> Ints:
-        (mark, field), has_quotes = self._patterns, self.content.find(b'"') >= 0
+        (mark, field), has_quotes = self._patterns, re.search(b'"', self.content)
         line = rf"{field}(?:{mark}{field})*+" if has_quotes else r"[^\r\n]*+"
         records = re.finditer(rf"{line}(?:\r\r?\n|[\r\n]|\Z)".encode(), self.content)
         return np.r_[0, np.fromiter((record.end() for record in records), np.int64)]
