@@ -22,6 +22,15 @@ def test_a_part_of_a_table_has_the_modes_of_the_whole(sites, doses):
     assert outline(adapt(frame, python_settings())) == expected
 
 
+@pytest.mark.parametrize("gaps", [0, 2])
+@pytest.mark.parametrize("count", [6, 15, 60])
+def test_a_thin_list_keeps_the_labels_that_barely_repeat(count, gaps):
+    random = np.random.default_rng(count)
+    frame = pd.DataFrame(random.integers(0, [300, 4, 40], (count, 3)), columns=list("ijk"))
+    frame["y"] = np.where(np.arange(count) < gaps, np.nan, random.normal(size=count))
+    assert list(outline(adapt(frame, python_settings()))) == ["i", "j", "k"]
+
+
 def test_a_frame_of_one_column_is_a_matrix():
     frame = pd.DataFrame({"P": [1, 2, None, 4, 5]}, index=list("vwxyq"))
     assert outline(adapt(frame, python_settings())) == {"row": 5, "column": 1}

@@ -138,7 +138,7 @@ class Rows:
 
     def _bridged(self, column: Floats) -> Floats:
         """A smooth series is filled from its own course, which holds if a whole row is lost."""
-        time, known = self._structure.time, ~np.isnan(column).any(axis=1)
+        time, known = self._structure.time, np.asarray(~np.isnan(column).any(axis=1))
         if time is None or time >= len(self._grid) or known.all():
             return column
         line = self._line(column, known, time)

@@ -117,10 +117,10 @@ def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recodi
             raise InputError("columns of several levels can hold only plain numbers")
         return dataset
     if recoding.limits:
-        limits = np.full((len(table.rows) + 1, len(origins)), np.nan)
+        by_row = np.full((len(table.rows) + 1, len(origins)), np.nan)
         for k, at in enumerate(origins):
-            limits[:-1, k] = recoding.limits.get(at, np.nan)
-        limits = limits[table.rows_in(listing)].ravel()
+            by_row[:-1, k] = recoding.limits.get(at, np.nan)
+        limits = by_row[table.rows_in(listing)].ravel()
         cells = listing.cells(listing.indices)
         if (bounded := ~np.isnan(limits) & (cells[:, 0] >= 0)).any():
             found = Observations(cells[bounded], limits[bounded], dataset.observations.shape)

@@ -17,6 +17,8 @@ from gaugeopt.io.tables.table import FEW_ROWS
 DENSE = 0.3
 # Several measures in a thinner tensor than this would mostly be fitted where there is no row.
 _THINNEST = 0.1
+# A name proposes a list only if it is this thin, since it then keeps its rows however it is read.
+_THIN = 0.5
 _MOST_CANDIDATES, _MOST_KEY_COLUMNS, _MOST_TRIED = 12, 6, 60
 # A list is balanced if this share of its cells have equally many rows. With more rows than the
 # next figure in each of fewer cells than the last, it is a table of samples in groups.
@@ -96,6 +98,7 @@ def _listed(
     """All the columns that may be labels, where a list is too short or too repetitive for a key."""
     profiles, names, is_short = facts.profiles, facts.table.names, facts.rows < FEW_ROWS
     usable = [k for k in free if k not in measures and facts.is_full(k)]
+    usable = [k for k in usable if is_short or not (facts.names_rows(k) and facts.is_stamp(k))]
     stems = list(map(stem, names))
     if is_short and marks_gaps and stems.count(own := stems[measures[0]]) > 3:  # FY21, FY22, ...
         usable = [k for k in usable if stems[k] != own]
@@ -106,21 +109,26 @@ def _listed(
     usable = firm if len(firm) > 1 and 2 * facts.repeats(firm) < len(facts.sample) else usable
     words = [k for k in usable if not profiles[k].numeric]
     has_row_names = not is_short and any(map(facts.names_rows, words))
-    is_plain = not (marks_gaps or has_row_names or is_timed) and len(measures) == 1
-    most = facts.rows - marks_gaps if is_short else facts.rows * (0.95 if is_plain else 0.5)
-    key = facts.without_descriptions([k for k in usable if facts.coded(k).length <= most])
-    if len(key) < 2:
-        is_series = key and len(measures_beside(facts, key)) == 1 and facts.ranking(key[0])
-        return key if is_series and (is_plain or facts.is_time(key[0])) and not is_timed else ()
-    if is_plain:
-        return () if len(key) > _MOST_UNNAMED_MODES and are_serial(names) else key
+    is_single = len(measures) == 1 and not has_row_names
+    is_plain = is_single and not (marks_gaps or is_timed)
+    # In a thin list, labels may barely repeat. Where gaps are marked, the names must propose one.
+    most = facts.rows - marks_gaps if is_short else facts.rows / 2
+    repeating = [k for k in usable if facts.coded(k).length <= most]
+    loose = facts.without_descriptions([k for k in usable if profiles[k].whole or k in repeating])
+    like_indices = all(len(names[k]) == 1 or REFERENCE_NAME.fullmatch(names[k]) for k in loose)
+    is_named = like_indices or any(VALUE_NAME.fullmatch(names[k]) for k in measures)
+    is_thin = facts.density(loose) < _THIN and 2 * facts.repeats(loose) < len(facts.sample)
+    if len(loose) > 1 and (is_plain or (is_single and is_named and is_thin)):
+        return () if len(loose) > _MOST_UNNAMED_MODES and are_serial(names) else loose
+    key = facts.without_descriptions(repeating)
     is_lone, is_dense = len(measures_beside(facts, key)) == 1, facts.density(key) >= DENSE
+    if len(key) < 2:
+        is_series = key and is_lone and facts.ranking(key[0]) and not is_timed
+        return key if is_series and (is_plain or facts.is_time(key[0])) else ()
     if is_lone and is_dense and settings.keeps_modes and not is_timed:
         return key
-    is_named = any(VALUE_NAME.fullmatch(names[k]) for k in measures)
     if is_lone and (not is_dense or (is_timed and (is_named or not marks_gaps))):
-        like_ids = (facts.evenness(k) >= _EVEN or REFERENCE_NAME.fullmatch(names[k]) for k in key)
-        is_list = is_named or (all(like_ids) and not has_row_names)
+        is_list = is_named or (min(map(facts.evenness, key)) >= _EVEN and not has_row_names)
         return key if is_list and 2 * facts.repeats(key) < len(facts.sample) else ()
     sizes = np.bincount(np.bincount(facts.joint(key)))
     are_groups = sizes.argmax() > _MOST_REPLICATES and sizes.sum() < _MANY_CELLS
