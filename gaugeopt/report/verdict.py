@@ -215,13 +215,13 @@ def _atoms(record: FitRecord) -> list[str]:
         return []
     if len(result.model.weights) == 0:
         return ["The centre does all the work: the model has no atoms, and no backend was used."]
+    gains, ranks = [], held.precision
     if held.error < _BETTER * held.center_error:
-        cut = (
-            f"The atoms cut the centre's squared error by {1 - held.error / held.center_error:.0%}"
-        )
-        if (ranks := held.precision) is not None:
-            cut += f", and take its average precision from {ranks.center:.3f} to {ranks.model:.3f}"
-        return [f"{cut}."]
+        gains.append(f"cut the centre's squared error by {1 - held.error / held.center_error:.0%}")
+    if ranks is not None and (gains or 1 - ranks.model < _BETTER * (1 - ranks.center)):
+        gains.append(f"take the average precision from {ranks.center:.3f} to {ranks.model:.3f}")
+    if gains:
+        return [f"The atoms {', and '.join(gains)}."]
     return ["The centre does the work: the atoms add next to nothing to it."]
 
 
