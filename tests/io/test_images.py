@@ -199,10 +199,22 @@ def saved(name, *pages):
     return content.getvalue()
 
 
+def entry(tag, value):
+    return struct.pack("<HHIH", tag, 3, 1, value)
+
+
+def retagged(image, old, new):
+    return saved("tiff", image).replace(old, new, 1)
+
+
 REFUSED = {
     "deep colour": (png(2, 1, 16, 2, bytes(13)), "16-bit"),
     "deep grey with alpha": (png(2, 1, 16, 4, bytes(9)), "16-bit"),
     "shallow grey": (png(2, 1, 4, 0, bytes(2)), "4-bit"),
+    "deep colour in TIFF": (retagged(RGB, b"\x08\0" * 3, b"\x10\0" * 3), "16-bit"),
+    "premultiplied": (retagged(with_holes(), entry(338, 2), entry(338, 1)), "8-bit"),
+    "zero for white": (retagged(KINDS["I;16"], entry(262, 1), entry(262, 0)), "16-bit"),
+    "unsigned": (retagged(KINDS["I"], entry(339, 2), entry(339, 1)), "32-bit"),
     "large": (png(5000, 4000, 8, 2), "more than 50,000,000 values"),
     "bomb": (png(60_000, 60_000, 8, 0), "more than 50,000,000 values"),
     "animated GIF": (saved("gif", RGB, SEEN), "animation"),

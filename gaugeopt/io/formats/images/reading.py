@@ -29,7 +29,7 @@ SIGNATURES = {
     "bmp": rb"BM....\0\0\0\0",
     "jpeg": rb"\xff\xd8\xff",
 }
-_BITS_TAG, _KIND_TAG, _PNG_DEPTH_BYTE = 258, 339, 24
+_PNG_DEPTH_BYTE = 24
 # A mask that hides more than this share may well be one that paints the holes white.
 _MOST_MASKED = 0.75
 _TOO_LARGE = f"it has more than {MAX_IMAGE_CELLS:,} values, counting every colour and page"
@@ -105,18 +105,18 @@ def _opened(stream: Stream, formats: list[str]) -> tuple[list[Any], Any]:
 
 def _check_depth(file: Any, start: bytes) -> None:
     """Pillow opens many depths as another, such as 16-bit colour as 8-bit, and says nothing."""
-    own, kind = np.dtype(require("PIL.ImageMode", "an image").getmode(file.mode).typestr), "u"
+    own = np.dtype(require("PIL.ImageMode", "an image").getmode(file.mode).typestr)
+    bits, plain = start[_PNG_DEPTH_BYTE] if file.format == "PNG" else 8, True
     if file.format == "TIFF":
-        depths, kinds = (file.tag_v2.get(tag, [1]) for tag in (_BITS_TAG, _KIND_TAG))
-        bits, kind = max(depths), "uif"[kinds[0] - 1]
-        if len(depths) > len(file.getbands()):
-            raise InputError("it has more bands than Pillow reads: save them as pages, or as npy")
-    else:
-        bits = start[_PNG_DEPTH_BYTE] if file.format == "PNG" else 8
-    if file.mode not in ("1", "P", "PA") and (bits, kind) != (8 * own.itemsize, own.kind):
+        tags = file.tag_v2.named()
+        depths, kind = tags.get("BitsPerSample", [1]), "uif"[tags.get("SampleFormat", [1])[0] - 1]
+        bits, plain = max(depths), kind == own.kind and len(depths) <= len(file.getbands())
+        plain &= tags.get("ExtraSamples") != (1,)  # colours that are multiplied by their alpha
+        plain &= bits == 8 or tags.get("PhotometricInterpretation") != 0  # zero for white
+    if file.mode not in ("1", "P", "PA") and not (plain and bits == 8 * own.itemsize):
         raise InputError(
-            f"Pillow cannot keep its {bits}-bit samples as they are. Save the pixels as an npy "
-            "file, or each colour as a page of 16-bit grey in a TIFF file, and use --mask"
+            f"Pillow cannot keep this kind of {bits}-bit pixel as it is. Save the pixels as an npy "
+            "file, or each colour as a grey page of a TIFF file, and mark the gaps with --mask"
         )
 
 
