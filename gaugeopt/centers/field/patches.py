@@ -27,8 +27,9 @@ _EVEN_SHARE, _EVEN_POWER, _NOISE_SHARE = 0.01, 1.9, 0.01
 _FLAT = 0.005
 # Channels are never quite alike, and their correlation is shrunk as if by so many unrelated cells.
 _OWN_SHARE, _UNRELATED_CELLS = 0.03, 10
-# Steps of conjugate gradients in a round. What they leave is smooth, and a coarser scale set it.
-_STEPS = 8
+# A round's conjugate gradients stop at this share of the largest squared remainder, or after so many
+# steps. What they leave is smooth, and a coarser scale has set it.
+_ACCURACY, _STEPS = 0.03, 8
 
 
 @dataclass(frozen=True)
@@ -158,14 +159,15 @@ def _minimised(
     def pull(field: Floats) -> Floats:
         return np.asarray(free * (coupling @ np.stack([matrix @ channel for channel in field])))
 
-    remainder, direction, size = -pull(found), np.zeros_like(found), 1.0
+    remainder, direction, size, largest = -pull(found), np.zeros_like(found), 1.0, 0.0
     for _ in range(_STEPS):
         scaled = whole * (correlation @ remainder) + single * remainder
         size, previous = float(np.vdot(remainder, scaled)), size
+        if size <= _ACCURACY * (largest := max(largest, size)):
+            break
         direction = scaled + size / previous * direction
         image = pull(direction)
-        curvature = float(np.vdot(direction, image))
-        if min(size, curvature) < 1e-20:
+        if (curvature := float(np.vdot(direction, image))) < 1e-20:
             break
         found += size / curvature * direction
         remainder -= size / curvature * image

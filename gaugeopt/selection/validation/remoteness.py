@@ -4,7 +4,7 @@ import numpy as np
 
 from gaugeopt.arrays import Bools, Ints
 from gaugeopt.centers.contract import Structure
-from gaugeopt.tensors.dense import along, nearest_seen
+from gaugeopt.tensors.dense import along
 
 EMPTY = 8
 """The level of a cell whose whole fibre is missing. The levels below it count doublings."""
@@ -48,9 +48,10 @@ def _levels(seen: Bools, mode: int, structure: Structure) -> Ints:
     empty = ~seen.any(axis=mode, keepdims=True)
     if mode not in structure.ordered:
         return np.asarray(np.int8(EMPTY) * (empty & (seen.shape[mode] > 1)))
-    positions = structure.positions(mode).astype(np.float32)
-    walls = np.concatenate([positions, np.array([np.inf, -np.inf], np.float32)])
-    before, after = nearest_seen(seen, mode)
-    here = along(positions, mode, seen.ndim)
-    distance = np.minimum(here - walls[before], walls[after] - here).clip(1, 2 ** (EMPTY - 1))
-    return np.where(empty, np.int8(EMPTY), np.ceil(np.log2(distance) - 0.2).astype(np.int8))
+    here = along(structure.positions(mode).astype(np.float32), mode, seen.ndim)
+    behind, ahead = (np.where(seen, here, np.float32(far)) for far in (-np.inf, np.inf))
+    np.maximum.accumulate(behind, mode, out=behind)
+    np.minimum.accumulate(np.flip(ahead, mode), mode, out=np.flip(ahead, mode))
+    distance = np.minimum(np.subtract(here, behind, behind), np.subtract(ahead, here, ahead), ahead)
+    doublings = sum((distance > 2 ** (k + 0.2)).view(np.int8) for k in range(EMPTY - 1))
+    return np.where(empty, np.int8(EMPTY), doublings)
