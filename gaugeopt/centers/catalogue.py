@@ -12,17 +12,14 @@ from gaugeopt.centers.table.center import CENTERS as TABLE_CENTERS
 from gaugeopt.centers.table.samples import CENTERS as SAMPLE_CENTERS
 
 MEAN = Mean()
-# The short reach follows the edges of a photograph. The long one suits noisy or thin data.
-_FIELD = Field(order=2, reach=3.5)
+FIELDS = {order: Field(order) for order in (2, 3)}
 
 CENTERS: tuple[Center, ...] = (
     MEAN,
     SliceMeans(),
     Interpolation(0),
     Interpolation(1),
-    _FIELD,
-    Field(order=2, reach=16.0, pilot=_FIELD),
-    Field(order=3, reach=3.5),
+    *FIELDS.values(),
     JointSeries(),
     LocalTrend(),
     *TABLE_CENTERS,

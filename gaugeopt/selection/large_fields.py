@@ -9,9 +9,8 @@ from gaugeopt.arrays import Bools
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
-from gaugeopt.centers.catalogue import CENTERS
+from gaugeopt.centers.catalogue import CENTERS, FIELDS
 from gaugeopt.centers.contract import Resources, Structure
-from gaugeopt.centers.field.center import Field
 from gaugeopt.limits import MAX_IMAGE_CELLS
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.contest import Contest
@@ -19,15 +18,15 @@ from gaugeopt.selection.context import Context
 from gaugeopt.selection.measure import MEAN
 from gaugeopt.selection.streamed.fit import suits as is_streamed
 from gaugeopt.selection.survey.hints import Hints
-from gaugeopt.selection.survey.structure import VAST, examined, sample_of
+from gaugeopt.selection.survey.structure import examined, sample_of
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.slices import SliceMap
 
-# A field is fitted as an array if one cell in so many is observed.
-_RARITY = 150
-# Fields must have this weight in the sample's blend, or the other centres would be missed.
-_WINNING_SHARE = 0.75
+# A field of more cells than this is large. It needs one cell in so many to be observed.
+_MOST_CELLS, _RARITY = 1_600_000, 150
+# Fields must have this weight in the sample's blend, to stand in for all of it.
+_WINNING_SHARE = 0.5
 # Shares of the time limit: for the sample's contest, and of what is left for each fit.
 _SAMPLE_TIME, _FIT_TIME = 0.2, 0.7
 # The work planned for each second of the limit. Holding out and measuring take as long again.
@@ -38,7 +37,8 @@ def as_large_field(
     observations: Observations, slices: SliceMap, stated: Structure, hints: Hints, options: Options
 ) -> tuple[SliceMap, Structure] | None:
     """The slices to fit, and a structure that has a ``field`` and yet is not ``dense``."""
-    large = is_streamed(replace(stated, dense=stated.dense and stated.observed <= VAST), options)
+    small = stated.dense and math.prod(stated.shape) <= _MOST_CELLS
+    large = is_streamed(replace(stated, dense=small), options)
     fits = math.prod(slices.shape) <= min(MAX_IMAGE_CELLS, _RARITY * stated.observed)
     if not (large and fits and options.pursues and len(options.sequential) > 1):
         return None
@@ -53,20 +53,18 @@ def as_large_field(
         with budget.excusing_compilation():
             contest = Contest(Context(cells, found, Run(options, budget)), CENTERS)
             contest.run(budget)
-        shares = np.zeros(len(found.field) + 1)
-        for member, share in contest.blend.shares.items():
-            shares[member.center.order if isinstance(member.center, Field) else 0] += share
-        if shares[2:].sum() < _WINNING_SHARE and not hints.picture:
+        members = contest.blend.shares.items()
+        shares = {k: sum(share for m, share in members if m.center is FIELDS[k]) for k in FIELDS}
+        if sum(shares.values()) < _WINNING_SHARE and not hints.picture:
             return None
-        found = replace(found, field=found.field[: 2 + np.argmax(shares[2:])])
+        found = replace(found, field=found.field[: max(shares, key=shares.__getitem__)])
     kept = [
         hints.sequences.get(k, np.arange(length)) if k in found.field else np.sort(slices.kept[k])
         for k, length in enumerate(slices.shape)
     ]
     slices = SliceMap(slices.shape, tuple(kept))
-    found = replace(found, shape=slices.compact_shape, observed=stated.observed)
-    suits = math.isfinite(Field(len(found.field)).cost(found))
-    return (slices, replace(found, dense=False)) if suits else None
+    found = replace(found, shape=slices.compact_shape, observed=stated.observed, dense=False)
+    return (slices, found) if math.isfinite(FIELDS[len(found.field)].cost(found)) else None
 
 
 def fit_large_field(
@@ -80,7 +78,7 @@ def fit_large_field(
     unmoved = all(np.array_equal(kept, np.arange(length)) for kept, length in pairs)
     cells = observations if unmoved else slices.compact(observations)
     context = Context(cells, replace(structure, dense=True), run, unwanted)
-    center, options, (fold,) = Field(len(structure.field)), run.options, context.holdout.folds
+    center, options, (fold,) = FIELDS[len(structure.field)], run.options, context.holdout.folds
     limits, held = context.limits(fold.train), fold.held.indices
     with context.stage(run.budget, _FIT_TIME) as stage:
         work = _WORK_A_SECOND * options.time_limit

@@ -14,7 +14,7 @@ from tests.samples import error_in_gaps, noisy, observed, scene, with_gaps
 
 @pytest.fixture(autouse=True)
 def _small_is_large(monkeypatch):
-    monkeypatch.setattr(large_fields, "VAST", 100_000)
+    monkeypatch.setattr(large_fields, "_MOST_CELLS", 100_000)
     monkeypatch.setattr(structure, "_SAMPLE_CELLS", 6000)
 
 

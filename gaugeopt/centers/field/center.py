@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
-from gaugeopt.centers.field.patches import Patches
 from gaugeopt.centers.field.pyramid import filled
 from gaugeopt.tensors.dense import DenseTensor
 from gaugeopt.tensors.observations import Observations
 
-# By the number of modes and the side of a patch: a round's work for a place, and for a cell.
-_WORK = {(2, 4): (4.5e-7, 2.2e-7), (2, 3): (1.8e-7, 1.2e-7), (3, 3): (2e-6, 1e-6)}
-# More rounds at each scale gain under 1%.
-_ROUNDS = 4
+# By the number of modes: the side of a patch, the rounds at each scale past which more gain under
+# 1%, and the work for a place and for a cell.
+_PLANS = {2: ((4, 4, 1.8e-6, 9e-7), (3, 4, 7e-7, 4e-7)), 3: ((3, 2, 3e-6, 1.5e-6),)}
 # The larger patches cut the error by 2%, and are taken if they need at most this work.
 _WORTH = 3.0
+# A dearer field is in no contest. It is fitted alone, if it wins one on a sample.
+_MOST_WORK = 7.5
 # The correlations of more channels than this are dearer than the field, and poorly known.
 _MOST_CHANNELS = 256
 # A field of so many cells has few held out, and its final fit just takes those in, in one round.
@@ -24,17 +24,21 @@ _MANY_CELLS = 1_000_000
 
 
 class Field(Center):
-    """Over a field's first ``order`` modes. Patches learn from ``reach`` cells round them."""
+    """Over the first ``order`` modes of the structure's field."""
 
     name = "a field"
 
-    def __init__(self, order: int, reach: float = 3.5, pilot: Center | None = None) -> None:
-        self.order, self._reach, self.pilot = order, reach, pilot
+    def __init__(self, order: int) -> None:
+        self.order = order
 
     def cost(self, structure: Structure) -> float:
-        suits = structure.dense and len(structure.field) >= self.order
-        suits &= math.prod(structure.shape) <= _MOST_CHANNELS * self._places(structure)
-        return self._plan(structure)[1] if suits else math.inf
+        lengths, work = (
+            [structure.shape[k] for k in structure.field[: self.order]],
+            self._plan(structure)[2],
+        )
+        suits = len(lengths) == self.order and (work <= _MOST_WORK or not structure.dense)
+        suits &= math.prod(structure.shape) <= _MOST_CHANNELS * math.prod(lengths)
+        return work if suits else math.inf
 
     def fit(
         self,
@@ -50,26 +54,19 @@ class Field(Center):
         level = cells.values.mean()  # taken off, so that single precision is spent on the detail
         field.transpose(back)[tuple(cells.indices.T)] = cells.values - level
         field, start = field.reshape(-1, *shape[-self.order :]), None
-        side, work = self._plan(structure)
-        rounds = math.ceil(_ROUNDS * min(1.0, resources.work / work))
+        side, rounds, work = self._plan(structure)
+        rounds = math.ceil(rounds * min(1.0, resources.work / work))
         if earlier and structure.observed > _MANY_CELLS:
-            start = earlier[0].tensor.to_dense().transpose(modes)
-            start, rounds = (
-                np.subtract(start, level, np.empty(shape, np.float32)).reshape(field.shape),
-                1,
-            )
-        field = filled(field, Patches(side, rounds, self._reach), resources, start)
+            start, rounds = np.empty_like(field), 1
+            np.subtract(earlier[0].tensor.to_dense().transpose(modes), level, start.reshape(shape))
+        field = filled(field, side, rounds, resources, start)
         return Estimate(DenseTensor(np.add(field.reshape(shape).transpose(back), level, order="C")))
 
-    def _plan(self, structure: Structure) -> tuple[int, float]:
-        """The side of a patch, and the work of all rounds."""
-        sizes = self._places(structure), math.prod(structure.shape)
+    def _plan(self, structure: Structure) -> tuple[int, int, float]:
+        """The side of a patch, the rounds, and their work."""
+        places = math.prod(structure.shape[k] for k in structure.field[: self.order])
         plans = [
-            (side, _ROUNDS * float(np.dot(rates, sizes)))
-            for (order, side), rates in _WORK.items()
-            if order == self.order
+            (side, rounds, a_place * places + a_cell * math.prod(structure.shape))
+            for side, rounds, a_place, a_cell in _PLANS[self.order]
         ]
-        return next((plan for plan in plans if plan[1] <= _WORTH), plans[-1])
-
-    def _places(self, structure: Structure) -> int:
-        return math.prod(structure.shape[k] for k in structure.field[: self.order])
+        return next((plan for plan in plans if plan[2] <= _WORTH), plans[-1])

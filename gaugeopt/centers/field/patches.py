@@ -8,7 +8,6 @@ Arrays are float32, of shape (channels, *places).
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,8 +15,8 @@ from scipy import sparse
 
 from gaugeopt.arrays import Bools, Floats
 
-# The patches in a block of this side share a covariance.
-_BLOCK = 4
+# The patches in a block of this side share a covariance, drawn from about so many cells round it.
+_BLOCK, _REACH = 4, 4.0
 # A patch with no observed cell counts this much in a covariance, and one with all observed 1 more.
 _UNSEEN_WEIGHT = 0.02
 # Each covariance gets this share of an even field's, whose squared differences grow with this power
@@ -27,26 +26,17 @@ _EVEN_SHARE, _EVEN_POWER, _NOISE_SHARE = 0.01, 1.9, 0.01
 _FLAT = 0.005
 # Channels are never quite alike, and their correlation is shrunk as if by so many unrelated cells.
 _OWN_SHARE, _UNRELATED_CELLS = 0.03, 10
-# A round's conjugate gradients stop at this share of the largest squared remainder, or after so many
-# steps. What they leave is smooth, and a coarser scale has set it.
+# A round's conjugate gradients stop at this share of the largest squared remainder, or after so
+# many steps. What they leave is smooth, and a coarser scale has set it.
 _ACCURACY, _STEPS = 0.03, 8
 
 
-@dataclass(frozen=True)
-class Patches:
-    """Their ``side``, the ``rounds`` to take, and the ``reach`` of a covariance, in cells."""
-
-    side: int
-    rounds: int
-    reach: float
-
-
-def refined(values: Floats, missing: Bools, patches: Patches) -> Floats:
+def refined(values: Floats, missing: Bools, side: int, rounds: int) -> Floats:
     """``values`` with better ones where ``missing``. Every mode has 2 · ``side`` slices or more."""
-    seen, order, side = 1 - missing.astype(np.float32), values.ndim - 1, patches.side
+    seen, order = 1 - missing.astype(np.float32), values.ndim - 1
     weights = _UNSEEN_WEIGHT + sum(_shifted(seen, side)) / side**order
-    for _ in range(patches.rounds):
-        precisions = _precisions(values, weights, side, patches.reach)
+    for _ in range(rounds):
+        precisions = _precisions(values, weights, side)
         matrix = _summed(precisions, values.shape[1:], side)
         values = _minimised(values, missing, matrix, _channel_correlation(values, seen))
     return values
@@ -59,7 +49,7 @@ def _shifted(array: Floats, side: int) -> list[Floats]:
     return [windows[..., *cell] for cell in np.ndindex((side,) * order)]
 
 
-def _precisions(values: Floats, weights: Floats, side: int, reach: float) -> Floats:
+def _precisions(values: Floats, weights: Floats, side: int) -> Floats:
     """Each block's quadratic form in the k cells of a patch. Shape (k, k, *blocks)."""
     order, (first, *others) = values.ndim - 1, _shifted(values, side)
     blocks = [math.ceil(length / _BLOCK) for length in first.shape[1:]]
@@ -75,7 +65,7 @@ def _precisions(values: Floats, weights: Floats, side: int, reach: float) -> Flo
     mass = weights.sum(axis=0)
     for mode, count in enumerate(blocks):
         mass = np.add.reduceat(mass, _BLOCK * np.arange(count), mode)
-    covariances = _smoothed(moments.reshape(*blocks, -1), reach) / _smoothed(mass[..., None], reach)
+    covariances = _smoothed(moments.reshape(*blocks, -1)) / _smoothed(mass[..., None])
     covariances = covariances.reshape(len(others), len(others), -1)
 
     cells = np.indices((side,) * order).reshape(order, -1)
@@ -98,10 +88,10 @@ def _of_differences(squares: Floats) -> Floats:
     return np.asarray(covariance / covariance.trace(), np.float32)[..., None]
 
 
-def _smoothed(array: Floats, reach: float) -> Floats:
+def _smoothed(array: Floats) -> Floats:
     """Sums over nearby blocks. The last axis, which is not of blocks, comes first in the result."""
     for count in array.shape[:-1]:
-        lags = np.subtract.outer(np.arange(count), np.arange(count)) * (_BLOCK / reach)
+        lags = np.subtract.outer(np.arange(count), np.arange(count)) * (_BLOCK / _REACH)
         array = np.tensordot(array, (np.exp(-(lags**2) / 2) * (abs(lags) < 3)).astype("f"), (0, 0))
     return array
 

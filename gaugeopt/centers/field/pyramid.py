@@ -11,42 +11,42 @@ import numpy as np
 
 from gaugeopt.arrays import Floats
 from gaugeopt.centers.contract import SHORTEST_IN_FIELD, Resources
-from gaugeopt.centers.field.patches import Patches, refined
+from gaugeopt.centers.field.patches import refined
 from gaugeopt.runtime.parallel import parallel_map
 
-# By the number of modes: the side of a tile whose matrix stays in the cache, and its margin.
+# By the number of modes: the width of a tile whose matrix stays in the cache, and its margin.
 _TILES = {2: (200, 8), 3: (40, 4)}
 # With many channels, a tile is cut down to this many cells.
 _TILE_CELLS = 1_000_000
 
 
 def filled(
-    field: Floats, patches: Patches, resources: Resources, start: Floats | None = None
+    field: Floats, side: int, rounds: int, resources: Resources, start: Floats | None = None
 ) -> Floats:
-    """``field``, of shape (channels, *places), with a value for each NaN."""
+    """``field``, of shape (channels, *places), with a value for each NaN. See ``refined``."""
     missing = np.isnan(field)
     if not missing.any():
         return field
     if start is None:
-        start = _from_coarser(field, patches, resources)
+        start = _from_coarser(field, side, rounds, resources)
     start = np.where(missing, start, field)
-    result, (side, margin) = start.copy(), _TILES[field.ndim - 1]
-    side = min(side, int((_TILE_CELLS / len(field)) ** (1 / (field.ndim - 1))))
+    result, (width, margin) = start.copy(), _TILES[field.ndim - 1]
+    width = min(width, int((_TILE_CELLS / len(field)) ** (1 / (field.ndim - 1))))
 
     def refine(spans: tuple[tuple[int, int], ...]) -> None:
         own = (slice(None), *(slice(*span) for span in spans))
         wide = (slice(None), *(slice(max(0, low - margin), high + margin) for low, high in spans))
         if missing[own].any() and not resources.budget.exhausted:
-            values = refined(start[wide], missing[wide], patches)
+            values = refined(start[wide], missing[wide], side, rounds)
             inner = (slice(min(low, margin), min(low, margin) + high - low) for low, high in spans)
             result[own] = values[:, *inner]
 
-    cuts = (np.linspace(0, n, math.ceil(n / side) + 1).astype(int) for n in field.shape[1:])
+    cuts = (np.linspace(0, n, math.ceil(n / width) + 1).astype(int) for n in field.shape[1:])
     parallel_map(refine, product(*map(pairwise, cuts)), resources.threads)
     return result
 
 
-def _from_coarser(field: Floats, patches: Patches, resources: Resources) -> Floats:
+def _from_coarser(field: Floats, side: int, rounds: int, resources: Resources) -> Floats:
     """A first guess: the fill of the means of pairs of slices, or at last each channel's mean."""
     long = [k for k in range(1, field.ndim) if field.shape[k] >= 2 * SHORTEST_IN_FIELD]
     sums, counts = np.nan_to_num(field), (~np.isnan(field)).astype(np.float32)
@@ -55,7 +55,7 @@ def _from_coarser(field: Floats, patches: Patches, resources: Resources) -> Floa
         return np.asarray((totals + sums.sum() / counts.sum()) / (cells + 1))
     for k in long:
         sums, counts = _in_pairs(sums, k), _in_pairs(counts, k)
-    coarse = filled(sums / np.where(counts > 0, counts, np.nan), patches, resources)
+    coarse = filled(sums / np.where(counts > 0, counts, np.nan), side, rounds, resources)
     for k in reversed(long):
         twice = coarse.repeat(2, k).swapaxes(0, k)
         twice[1:-1] = (twice[:-2] + twice[2:]) / 4 + twice[1:-1] / 2

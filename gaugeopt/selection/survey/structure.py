@@ -24,7 +24,7 @@ _SERIES, _LONG = (0.6, 0.15), 1000
 # In a photograph of stars it is about 0.4, and in most others over the last figure.
 _FIELD, _WIDE, _PICTURE = (0.5, 0.25), 64, 0.8
 # An array with more observed cells than this is fitted in passes, unless it is a table or ordered.
-VAST, _MOST_COLUMNS = 800_000, 300
+_VAST, _MOST_COLUMNS = 800_000, 300
 # Its sample has about this many, and at least this many slices of a mode, in a few long runs.
 _SAMPLE_CELLS, _SAMPLE_SLICES, _MOST_RUNS, _SHORTEST_RUN = 100_000, 20, 3, 64
 # Positions within this of a whole step are on it: months differ in length, and clocks drift.
@@ -58,7 +58,7 @@ def is_vast_and_unordered(
     table = len(lengths) < 2 or math.prod(lengths) // max(lengths) <= _MOST_COLUMNS
     if (
         not stated.dense
-        or stated.observed <= VAST
+        or stated.observed <= _VAST
         or stated.ordered
         or table
         or options.radius is not None

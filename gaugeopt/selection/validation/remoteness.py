@@ -52,6 +52,6 @@ def _levels(seen: Bools, mode: int, structure: Structure) -> Ints:
     behind, ahead = (np.where(seen, here, np.float32(far)) for far in (-np.inf, np.inf))
     np.maximum.accumulate(behind, mode, out=behind)
     np.minimum.accumulate(np.flip(ahead, mode), mode, out=np.flip(ahead, mode))
-    distance = np.minimum(np.subtract(here, behind, behind), np.subtract(ahead, here, ahead), ahead)
+    distance = np.minimum(np.subtract(here, behind, out=behind), ahead - here, out=ahead)
     doublings = sum((distance > 2 ** (k + 0.2)).view(np.int8) for k in range(EMPTY - 1))
     return np.where(empty, np.int8(EMPTY), doublings)

@@ -39,7 +39,7 @@ def test_the_matrix_is_the_sum_of_each_patch_s_form(shape, side):
     random = np.random.default_rng(0)
     values = random.normal(size=(2, *shape)).astype(np.float32)
     corners = tuple(length - side + 1 for length in shape)
-    forms = patches._precisions(values, np.ones((2, *corners), np.float32), side, 3.0)
+    forms = patches._precisions(values, np.ones((2, *corners), np.float32), side)
     numbers = np.arange(values[0].size).reshape(shape)
     expected = np.zeros((numbers.size, numbers.size))
     for corner in np.ndindex(corners):
@@ -54,18 +54,18 @@ def test_the_matrix_is_the_sum_of_each_patch_s_form(shape, side):
 def test_edges_are_followed_where_straight_lines_blur_them(kind):
     truth = scene()
     data = damaged(truth, kind)
-    field, lines = (fill(center, data, **PICTURE) for center in (Field(2, 3.5), Interpolation()))
+    field, lines = (fill(center, data, **PICTURE) for center in (Field(2), Interpolation()))
     assert error_in_gaps(field, truth, data) < 0.1 * error_in_gaps(lines, truth, data)
 
 
 def test_tiles_leave_no_seams_and_threads_change_nothing(monkeypatch):
     truth = scene()
     data = damaged(truth, "pixels")
-    whole = fill(Field(2, 3.5), data, **PICTURE)
+    whole = fill(Field(2), data, **PICTURE)
     monkeypatch.setitem(pyramid._TILES, 2, (24, 8))
-    tiled = fill(Field(2, 3.5), data, **PICTURE)
+    tiled = fill(Field(2), data, **PICTURE)
     assert error_in_gaps(tiled, truth, data) < 1.1 * error_in_gaps(whole, truth, data)
-    assert np.array_equal(fill(Field(2, 3.5), data, threads=3, **PICTURE), tiled)
+    assert np.array_equal(fill(Field(2), data, threads=3, **PICTURE), tiled)
 
 
 def test_a_third_mode_follows_what_moves():
@@ -73,7 +73,7 @@ def test_a_third_mode_follows_what_moves():
     truth = np.stack([wide[:, step : step + 32] for step in range(10)])
     data = truth.copy()
     data[4] = np.nan
-    found = fill(Field(3, 3.5), data, ordered=(0, 1, 2), field=(1, 2, 0))
+    found = fill(Field(3), data, ordered=(0, 1, 2), field=(1, 2, 0))
     assert error_in_gaps(found, truth, data) < 0.3 * error_in_gaps(
         (truth[3] + truth[5]) / 2, truth, data
     )
