@@ -20,7 +20,18 @@ from gaugeopt.io.formats import registry
 from gaugeopt.io.formats.contract import Format, Stream
 from gaugeopt.limits import MAX_DENSE_CELLS
 
-_UNSUPPORTED = (".ods", ".json", ".h5", ".hdf5", ".zip", ".feather", ".pkl", ".html")
+_UNSUPPORTED = (
+    ".ods",
+    ".json",
+    ".h5",
+    ".hdf5",
+    ".zip",
+    ".feather",
+    ".pkl",
+    ".html",
+    ".avif",
+    ".heic",
+)
 # Past this, a rehearsal would cost seconds: it has to sort the rows, or to write whole arrays.
 _MOST_REHEARSED_CELLS = 5_000_000
 

@@ -20,6 +20,8 @@ _PILE_HEIGHT, _MOST_LEVELS = 3.0, 11
 _LONGEST_SCALE, _CELLS_A_STEP = 10, 3
 # Shares and percentages that come within this factor of their maximum are held below it.
 _WHOLES, _NEAR_WHOLE, _ENOUGH_FOR_A_WHOLE = (1.0, 100.0), 0.9, 20
+# So are values that reach this exactly, as the pixels of a picture do.
+_WHITE = 255
 
 
 def find_limits(cells: Observations, variables: int | None, options: Options) -> Limits | None:
@@ -58,6 +60,7 @@ def _plain_range(values: Floats) -> tuple[float, float]:
     low, high = 0.0 if least >= 0 else -math.inf, 0.0 if most <= 0 else math.inf
     if least >= 0 and len(values) >= _ENOUGH_FOR_A_WHOLE:
         high = next((whole for whole in _WHOLES if _NEAR_WHOLE * whole < most <= whole), high)
+        high = most if most == _WHITE else high
     whole_numbers = least >= 0 and most <= _LONGEST_SCALE and not (values % 1).any()
     if whole_numbers and len(values) >= _CELLS_A_STEP * most and (least == 1 or most == 1):
         return (0.0, 1.0) if most == 1 else (least, most)

@@ -37,6 +37,12 @@ def test_fills_and_intervals_keep_to_the_plain_range(truth, ends):
     assert "as the data suggests" in str(fit.summary())
 
 
+def test_pixels_stay_below_white_though_few_reach_it():
+    for most, high in ((255, 255), (254, np.inf)):
+        pixels = np.linspace(0, most, 600).reshape(20, 30)
+        assert find_limits(observed(pixels), None, Options()).high[0] == high
+
+
 def test_ties_that_come_from_rounding_are_no_limit():
     rounded = np.random.default_rng(0).integers(-10, 20, (100, 3)).astype(float)
     assert find_limits(observed(rounded), None, Options()) is None
