@@ -165,7 +165,7 @@ def _learn(table: Floats, options: Options) -> _RowBlend:
         contest = Contest(context, centers)
         contest.run(budget.part(_CHOOSING))
         blend = final_blend(context, contest)
-        members = [(p.units, _row_model(p.estimate)) for p in contest.refit(blend.members, budget)]
+        members = [(p.units, _row_model(p.estimate)) for p in contest.refit(blend.shares, budget)]
     limits = plausible_range(context, 1.0)
     return _RowBlend(members, blend.weights[0], limits, np.nanmin(table, axis=0) / 2)
 

@@ -59,7 +59,7 @@ def blended_center(context: Context, contest: Contest) -> BallCenter:
     def refit(budget: Budget) -> Placement:
         final = final_blend(context, contest)
         seen = context.remoteness if structure.dense else None
-        return _placement(final, contest.refit(final.members, budget), context.observations, seen)
+        return _placement(final, contest.refit(final.shares, budget), context.observations, seen)
 
     return BallCenter("smooth", blend.predictions, on_fold, refit)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -89,11 +89,11 @@ class Contest:
                 simple[member.center.name] = member.predictions
         return simple
 
-    def refit(self, members: Sequence[Member], budget: Budget) -> list[ScaledEstimate]:
-        """Each member on all observations, as far as there is time."""
-        context, shares = self._context, self.blend.shares
+    def refit(self, shares: Mapping[Member, float], budget: Budget) -> list[ScaledEstimate]:
+        """Each member of a blend with these ``shares`` on all observations, as time allows."""
+        context, members = self._context, list(shares)
         dear = [m for m in members if m.cost > _DEAR and not m.center.simple]
-        minor = [m for m in dear if shares.get(m, 0) < _MINOR and m not in self.exact_members()]
+        minor = [m for m in dear if shares[m] < _MINOR]
         by_cost = sorted((m for m in members if m not in minor), key=lambda m: -m.cost)
         threads = threads_for(context, sum(member.cost for member in by_cost))
         parts = parallel_map(lambda member: refitted(context, member, budget), by_cost, threads)

@@ -32,7 +32,7 @@ def from_exact_center(context: Context, contest: Contest) -> Result | None:
     """Only the folds whose own fit is exact are scored, since the final one is like those."""
     cells, holdout = context.observations, context.holdout
     for member in contest.exact_members():
-        (part,) = contest.refit([member], context.run.budget)
+        (part,) = contest.refit({member: 1.0}, context.run.budget)
         tensor = with_signs(context, part.tensor())
         if context.is_exact(cells, tensor.predict(cells.indices)):
             sizes = [len(fold.tuning) for fold in holdout.folds]
