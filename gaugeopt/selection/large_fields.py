@@ -18,7 +18,7 @@ from gaugeopt.selection.context import Context
 from gaugeopt.selection.measure import MEAN
 from gaugeopt.selection.streamed.fit import suits as is_streamed
 from gaugeopt.selection.survey.hints import Hints
-from gaugeopt.selection.survey.structure import examined, sample_of
+from gaugeopt.selection.survey.structure import bridged, examined, sample_of
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.slices import SliceMap
@@ -58,12 +58,10 @@ def as_large_field(
         if sum(shares.values()) < _WINNING_SHARE and not hints.picture:
             return None
         found = replace(found, field=found.field[: max(shares, key=shares.__getitem__)])
-    kept = [
-        hints.sequences.get(k, np.arange(length)) if k in found.field else np.sort(slices.kept[k])
-        for k, length in enumerate(slices.shape)
-    ]
-    slices = SliceMap(slices.shape, tuple(kept))
-    found = replace(found, shape=slices.compact_shape, observed=stated.observed, dense=False)
+    found = replace(found, observed=stated.observed, dense=False)
+    for mode in found.field:
+        slices = bridged(slices, mode, hints, found)
+    found = replace(found, shape=slices.compact_shape)
     return (slices, found) if math.isfinite(FIELDS[len(found.field)].cost(found)) else None
 
 

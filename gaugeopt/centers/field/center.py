@@ -51,16 +51,18 @@ class Field(Center):
         modes = [*(k for k in range(len(cells.shape)) if k not in places), *places]
         shape, back = [cells.shape[k] for k in modes], np.argsort(modes)
         field = np.full(shape, np.nan, np.float32)
-        level = cells.values.mean()  # taken off, so that single precision is spent on the detail
-        field.transpose(back)[tuple(cells.indices.T)] = cells.values - level
+        # Standard scores spend single precision on the detail, whatever the size of the values.
+        level, unit = cells.values.mean(), cells.values.std() or 1.0
+        field.transpose(back)[tuple(cells.indices.T)] = (cells.values - level) / unit
         field, start = field.reshape(-1, *shape[-self.order :]), None
         side, rounds, work = self._plan(structure)
         rounds = math.ceil(rounds * min(1.0, resources.work / work))
         if earlier and structure.observed > _MANY_CELLS:
             start, rounds = np.empty_like(field), 1
-            np.subtract(earlier[0].tensor.to_dense().transpose(modes), level, start.reshape(shape))
+            start.reshape(shape).transpose(back)[:] = (earlier[0].tensor.to_dense() - level) / unit
         field = filled(field, side, rounds, resources, start)
-        return Estimate(DenseTensor(np.add(field.reshape(shape).transpose(back), level, order="C")))
+        scores = field.reshape(shape).transpose(back).astype(np.float64, order="C")
+        return Estimate(DenseTensor(np.add(np.multiply(scores, unit, scores), level, scores)))
 
     def _plan(self, structure: Structure) -> tuple[int, int, float]:
         """The side of a patch, the rounds, and their work."""

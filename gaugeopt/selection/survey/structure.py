@@ -104,7 +104,7 @@ def survey(
     slices = SliceMap(slices.shape, tuple(k[m] for k, m in zip(slices.kept, moves, strict=True)))
     for mode in structure.ordered:
         if structure.time in (mode, None) or mode in (*hints.temporal, *structure.field):
-            slices = _bridged(slices, mode, hints, structure)
+            slices = bridged(slices, mode, hints, structure)
     if hints.covariates is not None and structure.dense:
         slices = _with_informed_rows(slices, hints, structure)
         structure = replace(structure, covariates=hints.covariates.compact(slices))
@@ -158,16 +158,16 @@ def _with_order(
     return replace(structure, ordered=tuple(ordered), time=time, field=field)
 
 
-def _bridged(slices: SliceMap, mode: int, hints: Hints, structure: Structure) -> SliceMap:
+def bridged(slices: SliceMap, mode: int, hints: Hints, structure: Structure) -> SliceMap:
     """With the empty slices between observed ones, unless they make the tensor too thin.
 
-    A field goes on to its borders, except in time.
+    A field goes on to its borders, except in time, and a large one has room for that.
     """
     ranks, shape = hints.ranks(slices, mode), list(slices.compact_shape)
     whole = mode in structure.field and mode not in hints.temporal
     first, end = (0, slices.shape[mode]) if whole else (int(ranks[0]), int(ranks[-1]) + 1)
     shape[mode] = end - first
-    if not is_dense(tuple(shape), structure.observed):
+    if (structure.dense or not structure.field) and not is_dense(tuple(shape), structure.observed):
         return slices
     between = np.arange(first, end)
     kept = list(slices.kept)

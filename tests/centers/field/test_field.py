@@ -68,6 +68,20 @@ def test_tiles_leave_no_seams_and_threads_change_nothing(monkeypatch):
     assert np.array_equal(fill(Field(2), data, threads=3, **PICTURE), tiled)
 
 
+@pytest.mark.parametrize("unit", [1e-40, 1e40])
+def test_a_large_field_goes_on_from_its_fold_in_any_unit(monkeypatch, unit):
+    monkeypatch.setattr("gaugeopt.centers.field.center._MANY_CELLS", 0)
+    truth = unit * (1e6 + scene())
+    data = damaged(truth, "holes")
+    cells = observed(data)
+    fold = Field(2).fit(
+        observed(with_gaps(data, 0.03)), structure_of(cells, **PICTURE), resources()
+    )
+    final = Field(2).fit(cells, structure_of(cells, **PICTURE), resources(), [fold])
+    assert final.predict(cells.indices) == pytest.approx(cells.values, rel=1e-9, abs=0)
+    assert error_in_gaps(final.tensor.to_dense(), truth, data) < 0.02
+
+
 def test_a_third_mode_follows_what_moves():
     wide = scene(32, 48)[..., 0]
     truth = np.stack([wide[:, step : step + 32] for step in range(10)])
