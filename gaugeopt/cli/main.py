@@ -22,6 +22,8 @@ from gaugeopt.cli.terminal import INTERRUPTED, printable
 from gaugeopt.errors import BackendError, GaugeoptError, InputError
 
 _FAILED, _REFUSED, _PIPE_CLOSED = 1, 2, 141
+# The imports make half a million objects that all stay. Python would look them over every 700.
+_OBJECTS_A_COLLECTION = 100_000
 
 app = typer.Typer(
     name="gaugeopt",
@@ -65,6 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     # A last collection of all that Numba and Pyomo made would delay the exit by up to a second.
     atexit.register(gc.freeze)
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     # Unwinding as for Ctrl-C removes half-written temporary files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -31,10 +31,13 @@ from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
 from gaugeopt.tensors.observations import Observations
 
-# The first chain is plain. Those that join it in the second round allow for variables that differ
-# in their noise, and among few cells for one noisy slice or outlier that could bend a component.
-_FIRST, _PLAIN = Recipe(0.3), Recipe(0.45, 0.01)
-_UNEVEN, _ROBUST, _FEW_CELLS = Recipe(0.15, 1.0, True), Recipe(0.3, 1.0, True, True), 8000
+# The first chain shrinks its components hard. A freer one joins it in the second round, with a noise
+# for each slice if there are variables. So does a small one: where whole fibres are missing, many
+# components can cancel out on the observed cells and not in the gaps.
+_FIRST, _FREE, _UNEVEN = Recipe(0.3, 0.01), Recipe(0.45, 0.3), Recipe(0.15, 1.0, uneven=True)
+_SMALL, _SMALL_RANK = Recipe(0.3, 0.003, uneven=True), 7
+# Among few cells one outlier can bend a component, and more chains err less than longer ones.
+_ROBUST, _FEW_CELLS = Recipe(0.3, 1.0, uneven=True, robust=True), 8000
 # Each fills the lanes of its width. A chain gets the next if it uses this share of its components.
 _RANKS, _FULL = (15, 31, 63, 95, 127), 0.75
 # Sweeps in which a chain settles, after a start or a change, and in which it takes in new cells.
@@ -128,7 +131,7 @@ class LowRank(Center):
         if sweeps > _MOST_SWEEPS or any(fold.exact for fold in folds):
             return math.inf
         each = [sweep_work(structure, _rank(structure, chain)) for chain in folds[0].chains]
-        chains = max(2, len(each) + len(_joining(folds[0])))
+        chains = max(2, len(each) + sum(recipe is not _SMALL for recipe in _joining(folds[0])))
         sampling = chains * (_SETTLING + sweeps) * sum(each) / len(each)
         return sampling + kriging_work(structure, len(folds))
 
@@ -145,7 +148,11 @@ class LowRank(Center):
 
         on_each(settle, chains, resources, 0.35)
         for fold in folds:
-            rescue(fold.chains, structure, resources)
+            rescue(
+                [c for c in fold.chains if c.recipe is not _SMALL] or fold.chains,
+                structure,
+                resources,
+            )
         flat = iter(on_each(lambda c, t: average(c, sweeps, structure, t), chains, resources, 0.5))
         averages = [list(islice(flat, len(fold.chains))) for fold in folds]
         errors = [
@@ -169,6 +176,8 @@ def _rank(structure: Structure, chain: Chain | None = None) -> int:
 
     No tensor needs more components than it has fibres, and few cells cannot pin many down.
     """
+    if chain and chain.recipe is _SMALL:
+        return _SMALL_RANK
     shape, used = structure.shape, chain.used() if chain else 0
     most = min(3 * structure.observed // sum(shape), 2 * math.prod(shape) // max(shape))
     return min(max(8, most), next((r for r in _RANKS if used <= _FULL * r), _RANKS[-1]))
@@ -180,10 +189,10 @@ def _next_sweeps(fold: _Draws) -> int:
 
 
 def _joining(fold: _Draws) -> tuple[Recipe, ...]:
+    second = fold.sweeps == _FIRST_SWEEPS
     if fold.structure.observed < _FEW_CELLS:
-        return _UNEVEN, _ROBUST
-    second = _PLAIN if fold.structure.variables is None else _UNEVEN
-    return (second,) if fold.sweeps == _FIRST_SWEEPS else ()
+        return (_UNEVEN, _ROBUST, _SMALL) if second else (_UNEVEN, _ROBUST)
+    return (_FREE if fold.structure.variables is None else _UNEVEN, _SMALL) if second else ()
 
 
 def _next_chains(fold: _Draws, random: np.random.Generator) -> list[Chain]:
@@ -192,7 +201,8 @@ def _next_chains(fold: _Draws, random: np.random.Generator) -> list[Chain]:
     for chain in chains:
         chain.resize(_rank(fold.structure, chain))
     for recipe in _joining(fold):
-        chains.append(Chain(recipe, chains[0].rank, chains[0].problem, random.spawn(1)[0]))
+        rank = _SMALL_RANK if recipe is _SMALL else max(chain.rank for chain in chains)
+        chains.append(Chain(recipe, rank, chains[0].problem, random.spawn(1)[0]))
     return chains if len(chains) > 1 else [chains[0], chains[0].fork()]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.centers.contract import Structure
-from gaugeopt.centers.low_rank.row_kernels import aligned_zeros, find_residuals
+from gaugeopt.centers.low_rank.row_kernels import find_residuals
 from gaugeopt.centers.low_rank.sweep_kernels import (
     LEAST_NOISE,
     TAIL_FREEDOM,
@@ -146,7 +146,7 @@ class Chain:
 
     def _set(self, rows: Floats, rates: Floats) -> None:
         width = MEDIUM * (len(rates) // MEDIUM + 1)
-        self._rows, self._rates = aligned_zeros(len(rows) * width).reshape(-1, width), rates
+        self._rows, self._rates = np.zeros((len(rows), width), np.float32), rates
         self._rows[:, : len(rates)] = rows
 
     def _variance(self, rank: int) -> float:

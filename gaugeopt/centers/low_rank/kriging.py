@@ -32,8 +32,10 @@ _NUDGE = 0.01
 _FARTHEST = 20.0
 
 
-def first_guess(order: int) -> Floats:
-    return np.array([[1.0, -0.5, -1.0, 0.0, -1.0]] * order + [[-1.0, 0.0, 0.0, 0.0, 0.0]])
+def first_guess(order: int, from_mean: bool) -> Floats:
+    """Values are alike over a longer range than residuals are."""
+    mode = [-0.5, 0.8, -2.0, 0.0, -2.5] if from_mean else [1.0, -0.5, -1.0, 0.0, -1.0]
+    return np.array([mode] * order + [[-1.0, 0.0, 0.0, 0.0, 0.0]])
 
 
 class Kriging:

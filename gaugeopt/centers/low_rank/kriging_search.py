@@ -125,7 +125,7 @@ def _descend(
 
     There is one of ``krigings`` and ``helds`` for each fold, and a vote for each held-out cell.
     """
-    shape, guess = helds[0].shape, first_guess(len(helds[0].shape))
+    shape, guess = helds[0].shape, first_guess(len(helds[0].shape), term.from_mean)
     places = [np.ravel_multi_index(tuple(held.indices.T), shape) for held in helds]
     folds = list(zip(krigings, places, helds, strict=True))
     wanted = np.hstack([held.values - kriging.base.flat[at] for kriging, at, held in folds])

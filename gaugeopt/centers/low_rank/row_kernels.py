@@ -25,14 +25,6 @@ _ZERO = np.float32(0)
 
 
 @kernel
-def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a line of the cache, so that no vector of 16 lies across two."""
-    spare = np.zeros(size + MEDIUM, np.float32)
-    start = -np.int64(spare.ctypes.data // 4) % MEDIUM
-    return spare[start : start + size]
-
-
-@kernel
 def draw_rows(
     rows: Floats,
     width: int,
@@ -55,8 +47,8 @@ def draw_rows(
     A row lands past its posterior mean, by the share ``overshoot`` of its way there.
     """
     length, rank = shocks.shape
-    designs, system = aligned_zeros(_BATCH * width), aligned_zeros(width * width)
-    step, spread = aligned_zeros(width), math.sqrt(1 - overshoot * overshoot)
+    designs, system = np.empty(_BATCH * width, np.float32), np.zeros(width * width, np.float32)
+    step, spread = np.empty(width, np.float32), math.sqrt(1 - overshoot * overshoot)
     for i in range(length):
         own = (first + i) * width
         for place in range(0, rank * width, MEDIUM):

@@ -131,6 +131,8 @@ def hold_out(
     else:
         if seen.mean() * np.median(shapes.sizes) > quota / _MANY_BOXES:
             quota = max(quota, min(size / _MOST_FOLDS, _MOST_HELD_OUT))
+        if np.median(shapes.sizes) > quota / _MANY_BOXES and size <= _MOST_FOLDED_CELLS:
+            count = max(count, 2)  # a few gaps would settle every choice by luck
         holdout = _in_boxes(observations, seen, shapes, count, quota, random)
         if holdout.tuning.all() or not holdout.tuning.any():  # too few cells for boxes
             holdout = _by_groups(observations, np.arange(size), "", count, quota, random)

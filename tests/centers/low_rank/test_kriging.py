@@ -42,7 +42,7 @@ def test_the_slopes_are_those_of_the_correction(monkeypatch):
     monkeypatch.setattr(kriging, "_ACCURACY", 1e-6)
     fitted = random_cp((4, 6, 3), 3).to_dense()
     data = with_gaps(noisy(fitted, 1.0), 0.4)
-    gaps, settings = np.flatnonzero(np.isnan(data)), kriging.first_guess(3)
+    gaps, settings = np.flatnonzero(np.isnan(data)), kriging.first_guess(3, False)
     process, pulls = kriging.Kriging(fitted, observed(data), (1,), True), np.sin(gaps)
 
     def value(settings):
