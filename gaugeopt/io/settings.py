@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gaugeopt.errors import InputError
-from gaugeopt.kinds.catalogue import KEEP, KINDS
 
 Column = str | int
 
@@ -56,6 +55,8 @@ class ReadSettings:
                     f"{self.spell(name)} must be {choices[0]!r} or {choices[1]!r}, not {given!r}"
                 )
         for column, kind in self.kinds or ():
+            from gaugeopt.kinds.catalogue import KEEP, KINDS  # --help must not wait for Numba
+
             if not isinstance(kind, str) or kind not in (*KINDS, KEEP):
                 raise InputError(
                     f"the kind of {column!r} must be {', '.join(KINDS)} or {KEEP}, not {kind!r}"

@@ -66,8 +66,9 @@ class Contest:
             going_on = {step.center for step in steps if step.member and step.cost <= most}
             # The views of a centre keep in step, or the first to go on would always look best.
             steps = [step for step in steps if step.cost <= most or step.center in going_on]
-            # A newcomer may make a round needless, so it goes first.
-            self._take([step for step in steps if step.member is None] or steps, budget)
+            # A newcomer may make a dear round needless, so it goes first.
+            first = [step for step in steps if step.member is None or folds * step.cost <= _DEAR]
+            self._take(first or steps, budget)
 
     def exact_members(self) -> list[Member]:
         return [
@@ -95,7 +96,7 @@ class Contest:
         dear = [m for m in members if m.cost > _DEAR and not m.center.simple]
         minor = [m for m in dear if shares[m] < _MINOR]
         by_cost = sorted((m for m in members if m not in minor), key=lambda m: -m.cost)
-        threads = threads_for(context, sum(member.cost for member in by_cost))
+        threads = threads_for(context, max((m.cost for m in by_cost), default=0.0))
         parts = parallel_map(lambda member: refitted(context, member, budget), by_cost, threads)
         return [m.parts[0] if m in minor else parts[by_cost.index(m)] for m in members]
 
@@ -109,7 +110,7 @@ class Contest:
                 step = replace(step, view=View.of(context, self._views[-1].powers, as_given=True))
             return take(context, step, rivals, budget)
 
-        work = len(context.holdout.folds) * sum(step.cost for step in steps)
+        work = max((step.cost for step in steps), default=0.0)
         outcomes = parallel_map(outcome, steps, threads_for(context, work))
         for step, new in zip(steps, outcomes, strict=True):
             self._taken.add(step.member or (step.center, step.view))

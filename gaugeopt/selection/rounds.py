@@ -24,8 +24,8 @@ _MOST_SHRINKING = 4.0
 # A first fit of more than this work on all folds is tried in a window first. That takes this share
 # of one fold's work, unless it needs more to hold so many tuning cells.
 _DEAR, _WINDOW_SHARE, _WITNESSES = 0.3, 0.1, 100
-# Less work than this is mostly Python, where threads only wait for each other.
-_WORTH_THREADS = 0.05
+# A fit of less work than this is mostly Python, where threads only wait for each other.
+_WORTH_THREADS = 0.07
 
 
 def threads_for(context: Context, work: float) -> int:
@@ -38,7 +38,7 @@ def take(context: Context, step: Step, rivals: Standings | None, budget: Budget)
     work = _work(center, step.cost, len(folds), budget)
     if not work or (rivals and not step.member and _is_hopeless(context, step, rivals, budget)):
         return None
-    threads = threads_for(context, len(folds) * step.cost)
+    threads = threads_for(context, step.cost)
 
     def resources(purpose: object, budget: Budget) -> Resources:
         return Resources(budget, context.random(_name(step, purpose)), threads, work)
@@ -74,7 +74,7 @@ def refitted(context: Context, member: Member, budget: Budget) -> ScaledEstimate
     units = units if center.loss.quadratic else units.undone()
     structure = replace(context.structure, raised=not units.linear)
     random = context.random(_name(Step(center, member.view, member.cost), "all"))
-    resources = Resources(budget, random, threads_for(context, len(earlier) * member.cost), work)
+    resources = Resources(budget, random, threads_for(context, member.cost), work)
     estimate = center.fit(units.observations(context.observations), structure, resources, earlier)
     late = budget.exhausted and not center.simple and estimate.atoms is None
     return first if late else ScaledEstimate(units, estimate)

@@ -26,7 +26,7 @@ _MANY_CELLS = 1_000_000
 class Field(Center):
     """Over the first ``order`` modes of the structure's field."""
 
-    name = "a field"
+    name, learns_in_a_window = "a field", True
 
     def __init__(self, order: int) -> None:
         self.order = order

@@ -31,9 +31,9 @@ from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor
 from gaugeopt.tensors.observations import Observations
 
-# The first chain shrinks its components hard. A freer one joins it in the second round, with a noise
-# for each slice if there are variables. So does a small one: where whole fibres are missing, many
-# components can cancel out on the observed cells and not in the gaps.
+# The first chain shrinks its components hard. A freer one joins it in the second round, with a
+# noise for each slice if there are variables. So does a small one: where whole fibres are missing,
+# many components can cancel out on the observed cells and not in the gaps.
 _FIRST, _FREE, _UNEVEN = Recipe(0.3, 0.01), Recipe(0.45, 0.3), Recipe(0.15, 1.0, uneven=True)
 _SMALL, _SMALL_RANK = Recipe(0.3, 0.003, uneven=True), 7
 # Among few cells one outlier can bend a component, and more chains err less than longer ones.

@@ -34,6 +34,9 @@ _LEAST_SPREAD = 1e-3
 # For each round: the steps of EM, and those of conjugate gradients for a draw, which starts from
 # the last one and may be rough.
 _ROUNDS = ((4, 6), (4, 12), (8, 15), (16, 20))
+# With so many points the draws are sure, and the first round learns all that there is.
+_MANY_POINTS = 1_000_000
+# The final fit goes at least as far as this round, if that takes no more than this work.
 _FINAL_ROUND, _FINAL_WORK = 2, 1.0
 _MEAN_STEPS_A_DRAW_STEP = 4
 _DRAW_TOLERANCE, _MEAN_TOLERANCE = 3e-3, 1e-4
@@ -84,6 +87,7 @@ class JointSeries(Center):
     def next_cost(self, estimates: Sequence[Estimate]) -> float:
         folds = [each for each in estimates if isinstance(each, _Learned)]
         more = len(folds) == len(estimates) and folds[0].round + 1 < len(_ROUNDS)
+        more = more and folds[0].series.size < _MANY_POINTS
         return _work(folds[0].structure, folds[0].round + 1) if more else math.inf
 
     def improve(
