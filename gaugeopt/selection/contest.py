@@ -27,6 +27,8 @@ _ALIKE, _NEGLIGIBLE = 1.9, 0.01
 # A member with less than this share of the blend is not fitted again if that takes more than so
 # much work. The cells that its first fold held out would add little.
 _MINOR, _DEAR = 0.2, 0.4
+# Another view of a centre gains little, so it waits as if it cost this many times as much.
+_OTHER_VIEW = 4.0
 # More work errs less as a rule, so a round stands unless it errs this many times as much.
 _TOLERATED = 1.05
 
@@ -53,22 +55,15 @@ class Contest:
 
     def run(self, budget: Budget, watch: Callable[[], None] = lambda: None) -> None:
         """Take every step that promises a gain. ``watch`` is called between them."""
-        simple = [(center, cost) for center, cost in self._costs.items() if center.simple]
+        simple = [(center, cost) for center, cost in self._costs.items() if center.simple][1:]
         self._take([Step(c, view, cost) for c, cost in simple for view in self._views], budget)
-        folds = len(self._context.holdout.folds)
         while not self.exact_members():
             found = self._standings.steps(self._costs, self._taken)
             steps = list({step.member or (step.center, step.view): step for step in found}.values())
             if not steps or budget.exhausted:
                 break
             watch()
-            most = max(_ALIKE * min(step.cost for step in steps), _NEGLIGIBLE / folds)
-            going_on = {step.center for step in steps if step.member and step.cost <= most}
-            # The views of a centre keep in step, or the first to go on would always look best.
-            steps = [step for step in steps if step.cost <= most or step.center in going_on]
-            # A newcomer may make a dear round needless, so it goes first.
-            first = [step for step in steps if step.member is None or folds * step.cost <= _DEAR]
-            self._take(first or steps, budget)
+            self._take(self._next_of(steps), budget)
 
     def exact_members(self) -> list[Member]:
         return [
@@ -99,6 +94,22 @@ class Contest:
         threads = threads_for(context, max((m.cost for m in by_cost), default=0.0))
         parts = parallel_map(lambda member: refitted(context, member, budget), by_cost, threads)
         return [m.parts[0] if m in minor else parts[by_cost.index(m)] for m in members]
+
+    def _next_of(self, steps: list[Step]) -> list[Step]:
+        """The cheapest steps, which run side by side."""
+        folds, known = len(self._context.holdout.folds), {m.center for m in self.members}
+        turns = {
+            step: folds
+            * step.cost
+            * (_OTHER_VIEW if step.center in known and not step.member else 1)
+            for step in steps
+        }
+        most = max(_ALIKE * min(turns.values()), _NEGLIGIBLE)
+        # The views of a centre keep in step, or the first to go on would always look best.
+        going_on = {step.center for step in steps if step.member and turns[step] <= most}
+        due = [step for step in steps if turns[step] <= most or step.center in going_on]
+        # A newcomer may make a dear round needless, so it goes first.
+        return [step for step in due if not step.member or turns[step] <= _DEAR] or due
 
     def _take(self, steps: list[Step], budget: Budget) -> None:
         """A round that errs clearly more than the last is undone, and is its member's last."""
