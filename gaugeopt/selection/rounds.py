@@ -57,7 +57,12 @@ def take(context: Context, step: Step, rivals: Standings | None, budget: Budget)
     pairs = zip(parts, folds, strict=True)
     predictions = context.clipped(joined(part.predict(fold.held.indices) for part, fold in pairs))
     member = Member(
-        center, view, parts, predictions, step.cost, step.member and step.member.predictions
+        center,
+        view,
+        parts,
+        predictions,
+        step.cost,
+        step.member.predictions if step.member else None,
     )
     return member if np.isfinite(predictions).all() else None
 

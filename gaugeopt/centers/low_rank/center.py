@@ -230,8 +230,9 @@ def _corrected(draws: _Draws, resources: Resources) -> _Draws:
 
 def _exact(draws: _Draws, budget: Budget) -> _Draws | None:
     chain = min(draws.chains, key=Chain.misfit).fork()
-    tensor = None if draws.structure.raised else exact_fit(chain, draws.cells, budget)
-    return tensor and replace(draws, tensor=tensor, chains=[chain], weights=np.ones(1), exact=True)
+    if draws.structure.raised or (tensor := exact_fit(chain, draws.cells, budget)) is None:
+        return None
+    return replace(draws, tensor=tensor, chains=[chain], weights=np.ones(1), exact=True)
 
 
 def _without_outliers(errors: Floats) -> Floats:

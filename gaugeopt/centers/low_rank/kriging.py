@@ -94,6 +94,7 @@ class Kriging:
             by_entry = self._unfolded(pull, mode) @ self._unfolded(rest, mode).T
             for k in (0, 1, 2, 3, 4) if mode in self._ordered else (0, 1, 4):
                 nudged = self._covariance(mode, settings[mode] + _NUDGE * np.eye(5)[k])
+                assert nudged is not None
                 slopes[mode, k] = np.vdot(by_entry, nudged - matrix) / _NUDGE
         return slopes
 
@@ -113,7 +114,7 @@ class Kriging:
         for _ in range(_MOST_STEPS):
             if remainder @ remainder <= enough or budget.exhausted:
                 break
-            size, previous = remainder @ remainder, size
+            size, previous = float(remainder @ remainder), size
             direction = remainder + size / previous * direction
             change = image(direction)
             step = size / (direction @ change)

@@ -32,7 +32,7 @@ _WORTHWHILE, _MOST_MOVES = 0.004, 12
 # Settings are drawn to the first guess as by a normal prior of this spread, and have a limit.
 _SPREAD, _LIMIT = 2.0, 5.0
 # The fit has already absorbed part of each residual, so a correction may be scaled up.
-_MOST_GAIN = 2.0
+_MOST_GAIN = 4.0
 
 
 @dataclass(frozen=True, eq=False)

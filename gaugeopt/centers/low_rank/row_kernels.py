@@ -125,8 +125,8 @@ def _factorise(system: Floats, rank: int, width: int) -> None:
             scaled = load_medium(system, line + tile) * scale
             store(system, line + tile, scaled)
             for b in range(a + 1, min(rank, tile + MEDIUM)):
-                share, at = splat_medium(-system[np.uint64(line + b)]), b * width + tile
-                store(system, at, multiply_add(share, scaled, load_medium(system, at)))
+                share, place = splat_medium(-system[np.uint64(line + b)]), b * width + tile
+                store(system, place, multiply_add(share, scaled, load_medium(system, place)))
         system[np.uint64(line + a)] = root
 
 
