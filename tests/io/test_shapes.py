@@ -206,3 +206,20 @@ def test_dates_with_their_weekday(tmp_path, layout):
     frame.drop(8).to_csv(tmp_path / "in.csv", index=False)
     refill(tmp_path / "in.csv", tmp_path / "out.csv", fill=8.5, add_missing_steps=True)
     assert (tmp_path / "out.csv").read_text() == frame.to_csv(index=False)
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (6, 3), (30, 5)])
+@pytest.mark.parametrize("rows", ["none", "numbered", "named"])
+def test_a_complete_matrix_of_whole_numbers_is_no_list(tmp_path, shape, rows):
+    frame = pd.DataFrame(np.random.default_rng(0).permutation(np.prod(shape)).reshape(shape) * 7)
+    frame = frame.rename(index="u{}".format).rename_axis("user") if rows == "named" else frame
+    frame.add_prefix("item").to_csv(tmp_path / "in.csv", index=rows != "none")
+    assert refill(tmp_path / "in.csv", tmp_path / "out.csv").observations.shape == shape
+
+
+@pytest.mark.parametrize(
+    ("text", "shape"), [("1,1\n1,-1\n", (2, 2)), ("1,-1,1\n,1,-1\n1,,1\n1,1,\n", (4, 3))]
+)
+def test_a_small_matrix_of_signs_keeps_every_column(tmp_path, text, shape):
+    (tmp_path / "in.csv").write_text(text)
+    assert refill(tmp_path / "in.csv", tmp_path / "out.csv").observations.shape == shape

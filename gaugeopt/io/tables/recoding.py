@@ -19,7 +19,7 @@ from gaugeopt.io.original import Column
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.roles.facts import Coded, ColumnFacts
-from gaugeopt.io.tables.table import Table
+from gaugeopt.io.tables.table import FEW_ROWS, Table
 from gaugeopt.kinds.catalogue import KEEP, KINDS
 from gaugeopt.kinds.category import Category, could_be_codes
 from gaugeopt.kinds.contract import Kind
@@ -64,7 +64,7 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
         range(len(table.columns)) if settings.value is None else columns_of(settings.value)
     )
     wanted -= set(columns_of(settings.modes) if settings.modes else ())
-    if settings.value is None:
+    if settings.value is None and facts.rows >= FEW_ROWS:
         named = {k: KEEP for k in wanted if _is_tick(facts, k)} | named
     kept = {k for k, kind in named.items() if kind == KEEP}
     if idle := sorted(set(named) - kept - wanted):

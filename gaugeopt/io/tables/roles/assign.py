@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from gaugeopt.io.labels.natural_order import natural_ranking
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.facts import ColumnFacts, Columns
 from gaugeopt.io.tables.roles.keys import DENSE, find_key, measures_beside
-from gaugeopt.io.tables.roles.names import VALUE_NAME, are_serial
+from gaugeopt.io.tables.roles.names import VALUE_NAME, are_serial, stem
+from gaugeopt.io.tables.table import FEW_ROWS
 
 _MOST_FLAG_VALUES = 5
 
@@ -41,6 +42,8 @@ def assign_roles(
         raise InputError(f"a long table has one column of values: drop {spell('layout')}")
     if labels is not None and (set(labels) & set(named or ()) or len(labels) == len(everything)):
         raise InputError(f"{spell('modes')} must leave out the column of the values")
+    if not (labels or named or settings.layout or settings.shape) and _is_matrix(facts):
+        settings = replace(settings, layout="wide")
     across = () if named or settings.layout == "long" else _times_across(facts)
     plain = named or across or _plain_measures(facts, labels or (), settings)
     if not plain:
@@ -67,6 +70,19 @@ def is_one_measure(facts: ColumnFacts, key: Columns) -> bool:
     """Whether all else beside the key is text, a flag, a counter or a description, by any name."""
     others = (k for k in facts.numeric if not (k in key or facts.is_counter(k)))
     return sum(not (_is_flag(facts, k) or facts.is_description(k, key)) for k in others) <= 1
+
+
+def _is_matrix(facts: ColumnFacts) -> bool:
+    """Numbers that are too few or too complete for their gaps to tell them from a list."""
+    profiles, names = facts.profiles, facts.table.names
+    if not facts.table.original.header:
+        return len(facts.numeric) == len(names) == 2 and not facts.is_time(0)
+    is_alike = len(names) > 2 or (len(names) == 2 and stem(names[0]) == stem(names[1]))
+    if not (is_alike and are_serial(names) and re.search(r"\d", names[-1])):
+        return False
+    first = profiles[profiles[0].numeric and facts.is_counter(0)]
+    is_told = facts.rows >= FEW_ROWS and any(map(facts.has_gaps, facts.numeric))
+    return first.all_different and all(p.numeric for p in profiles[1:]) and not is_told
 
 
 def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings) -> Columns:
