@@ -47,7 +47,9 @@ class Recoding:
     censored: set[int] = field(default_factory=set)
 
 
-def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
+def recoded(table: Table, settings: ReadSettings) -> tuple[ColumnFacts, Recoding]:
+    """The facts are those of the rewritten table."""
+
     def columns_of(names: Any) -> list[int]:
         return find_names(names, table.names, "column", 0 if settings.in_python else 1)
 
@@ -55,10 +57,10 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
     for k, code in (pair for pair in codes if not _LIMIT.fullmatch(str(pair[1]))):
         gaps = _rows_with(_as_given(table, k), [code])
         table = _with_column(table, k, _blanked(table.columns[k], gaps))
+    facts, found = ColumnFacts(table, settings), Recoding()
     is_told = settings.kinds or settings.fill_categories or settings.missing_values or codes
     if len(table.columns) > MOST_COLUMNS and not is_told:
-        return table, Recoding()
-    facts, found = ColumnFacts(table, settings), Recoding()
+        return facts, found
     named = {k: kind for name, kind in settings.kinds or () for k in columns_of(name)}
     wanted = set(
         range(len(table.columns)) if settings.value is None else columns_of(settings.value)
@@ -73,8 +75,10 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[Table, Recoding]:
         own = [*settings.missing_values, *(code for j, code in codes if j == k)]
         cells = _recoded(facts, k, named.get(k), own, settings.fill_categories, found)
         table = table if cells is None else _with_column(table, k, cells)
-    origins = frozenset(table.origins[k] for k in kept)
-    return replace(table, kept=origins, kinds=frozenset(found.kinds)), found
+    if kept or found.kinds or table is not facts.table:
+        origins = frozenset(table.origins[k] for k in kept)
+        facts = ColumnFacts(replace(table, kept=origins, kinds=frozenset(found.kinds)), settings)
+    return facts, found
 
 
 def _recoded(

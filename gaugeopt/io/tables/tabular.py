@@ -36,14 +36,14 @@ _MOST_GROWTH = 1.5
 def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     """``kind`` describes the source in a word or two, such as "CSV table"."""
     whole = table.whole or table
-    table, recoding = recoded(without_totals(table, settings), settings)
-    survey, roles, date = choose_columns(table, settings)
+    facts, recoding = recoded(without_totals(table, settings), settings)
+    survey, roles, date = choose_columns(facts, settings)
     checked_shape([1] * max(2, len(roles.labels)))
     read = read_values(survey.table, roles.values, roles.labels, settings)
     values, decimal = read.numbers, read.decimal
     for k, column in enumerate(roles.values):  # a code for a gap may also be a label's position
         values[:, k] = recoding.codes.get(survey.table.origins[column], values[:, k])
-    table = replace(survey.table, spelling=replace(table.spelling, decimal=decimal))
+    table = replace(survey.table, spelling=replace(facts.table.spelling, decimal=decimal))
     rows = read_row_labels(table, roles, values, settings)
     is_series = len(rows.modes) == 1 and not roles.wide
     if is_series:

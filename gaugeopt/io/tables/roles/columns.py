@@ -17,9 +17,10 @@ from gaugeopt.io.tables.table import JOINED, Table
 
 
 def choose_columns(
-    table: Table, settings: ReadSettings
+    facts: ColumnFacts, settings: ReadSettings
 ) -> tuple[ColumnFacts, Roles, SplitDate | None]:
     """The survey is of the table to read, and the date's parts are columns of the whole table."""
+    table = facts.table
     labels, values = (_named(table, option, settings) for option in ("modes", "value"))
     date = None
     if labels is None and settings.shape is None and len(table.columns) > 2:
@@ -41,9 +42,8 @@ def choose_columns(
                     for kind, part in date.parts.items()
                 }
                 return survey, roles, replace(date, parts=parts)
-    survey = ColumnFacts(table, settings)
-    roles = assign_roles(survey, labels, values, settings)
-    return survey, roles if labels else _with_constant_labels(survey, roles, settings), None
+    roles = assign_roles(facts, labels, values, settings)
+    return facts, roles if labels else _with_constant_labels(facts, roles, settings), None
 
 
 def _with_constant_labels(survey: ColumnFacts, roles: Roles, settings: ReadSettings) -> Roles:
