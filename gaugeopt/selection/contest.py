@@ -24,6 +24,8 @@ from gaugeopt.selection.views import View
 # Steps run side by side if they cost less than this many times the cheapest, which a round that
 # doubles does not. So do all that take less than this work, where a look at the standings counts.
 _ALIKE, _NEGLIGIBLE = 1.9, 0.01
+# Costs are rough, and differ clearly only by this factor.
+_CLEARLY = 1.3
 # A member with less than this share of the blend is not fitted again if that takes more than so
 # much work. The cells that its first fold held out would add little.
 _MINOR, _DEAR = 0.2, 0.4
@@ -108,8 +110,9 @@ class Contest:
         # The views of a centre keep in step, or the first to go on would always look best.
         going_on = {step.center for step in steps if step.member and turns[step] <= most}
         due = [step for step in steps if turns[step] <= most or step.center in going_on]
-        # A newcomer may make a dear round needless, so it goes first.
-        return [step for step in due if not step.member or turns[step] <= _DEAR] or due
+        # A newcomer may make a dear round needless, so one that is clearly cheaper goes first.
+        newcomer = min((turns[step] for step in due if not step.member), default=math.inf)
+        return [s for s in due if not s.member or turns[s] <= max(_DEAR, _CLEARLY * newcomer)]
 
     def _take(self, steps: list[Step], budget: Budget) -> None:
         """A round that errs clearly more than the last is undone, and is its member's last."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,6 +26,7 @@ _MOST_SHRINKING = 4.0
 # of one fold's work, unless it needs more to hold so many tuning cells.
 _DEAR, _WINDOW_SHARE, _WITNESSES = 0.3, 0.1, 100
 # A fit of less work than this is mostly Python, where threads only wait for each other.
+# Several folds of one fit make threads worth their while a little sooner.
 _WORTH_THREADS = 0.07
 
 
@@ -38,7 +40,7 @@ def take(context: Context, step: Step, rivals: Standings | None, budget: Budget)
     work = _work(center, step.cost, len(folds), budget)
     if not work or (rivals and not step.member and _is_hopeless(context, step, rivals, budget)):
         return None
-    threads = threads_for(context, step.cost)
+    threads = threads_for(context, step.cost * math.sqrt(len(folds)))
 
     def resources(purpose: object, budget: Budget) -> Resources:
         return Resources(budget, context.random(_name(step, purpose)), threads, work)
@@ -79,7 +81,9 @@ def refitted(context: Context, member: Member, budget: Budget) -> ScaledEstimate
     units = units if center.loss.quadratic else units.undone()
     structure = replace(context.structure, raised=not units.linear)
     random = context.random(_name(Step(center, member.view, member.cost), "all"))
-    resources = Resources(budget, random, threads_for(context, member.cost), work)
+    resources = Resources(
+        budget, random, threads_for(context, member.cost * math.sqrt(len(earlier))), work
+    )
     estimate = center.fit(units.observations(context.observations), structure, resources, earlier)
     late = budget.exhausted and not center.simple and estimate.atoms is None
     return first if late else ScaledEstimate(units, estimate)
