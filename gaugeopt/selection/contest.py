@@ -100,12 +100,8 @@ class Contest:
     def _next_of(self, steps: list[Step]) -> list[Step]:
         """The cheapest steps, which run side by side."""
         folds, known = len(self._context.holdout.folds), {m.center for m in self.members}
-        turns = {
-            step: folds
-            * step.cost
-            * (_OTHER_VIEW if step.center in known and not step.member else 1)
-            for step in steps
-        }
+        turns = {step: folds * step.cost for step in steps}
+        turns |= {s: _OTHER_VIEW * turns[s] for s in steps if s.center in known and not s.member}
         most = max(_ALIKE * min(turns.values()), _NEGLIGIBLE)
         # The views of a centre keep in step, or the first to go on would always look best.
         going_on = {step.center for step in steps if step.member and turns[step] <= most}
