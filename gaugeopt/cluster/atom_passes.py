@@ -3,8 +3,6 @@
 Values are in multiples of a unit that makes them of order 1. Each row weighs 1 / their number.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

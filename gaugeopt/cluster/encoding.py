@@ -1,7 +1,5 @@
 """What a worker makes of its pieces of a table: small numbers for labels, and values."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

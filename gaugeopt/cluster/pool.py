@@ -4,8 +4,6 @@ Work is pinned to the worker that has its shard, or Dask would move observations
 load. So it is for this module to notice a lost worker, and to give its shards another home.
 """
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections import Counter

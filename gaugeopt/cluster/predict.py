@@ -1,7 +1,5 @@
 """Predictions for a folder of cells, which the workers read, and write as another folder."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Load a table on the workers. Only each column's distinct labels come to this process."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The report: one HTML file that needs no network, and can be read without its script."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import math

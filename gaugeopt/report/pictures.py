@@ -1,7 +1,5 @@
 """An image as itself: whole, in its own colours, with its gaps and filled."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 The cost follows the observations and the cells shown, never the length of a mode.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

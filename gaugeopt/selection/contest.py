@@ -1,7 +1,5 @@
 """Fit the centres on the same folds, cheap steps first, and blend them by their held-out errors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Taking one step of the contest on every fold, and fitting its outcome again to all cells."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -4,8 +4,6 @@ A step is a centre's first fit in a view, or another round of that fit. Dearer s
 more. Only work and errors count here, never the clock, so the same data takes the same steps.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

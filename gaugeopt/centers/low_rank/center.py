@@ -5,8 +5,6 @@ The second adds chains of other recipes, and kriging. Each round gives the chain
 more components if they use those that they have, and more sweeps.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The gaps of a Gaussian process, given its other points."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg.lapack import spttrf, spttrs
 

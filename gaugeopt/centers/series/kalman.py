@@ -1,7 +1,5 @@
 """A level and a slope that wander in continuous time, smoothed under many settings at once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

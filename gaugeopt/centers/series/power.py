@@ -4,8 +4,6 @@ No period is searched for. A steady cycle shows as narrow peaks. A pattern that 
 today resembles yesterday, shows as a correlation at one lag, here called an echo.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

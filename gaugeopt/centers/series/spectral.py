@@ -4,8 +4,6 @@ Learning is stochastic EM: draw the gaps from the process, estimate the process 
 series, and repeat. Time is bent into a circle, on which Fourier transforms make both steps cheap.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

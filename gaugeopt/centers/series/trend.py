@@ -4,8 +4,6 @@ A few observations cannot tell how smooth a series is. So a small family of mode
 each series averages them by its own evidence and by what suits the others of its variable.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import product

@@ -1,7 +1,5 @@
 """The three centres for tables: a covariance, clusters of rows, and forests."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """For each column, a forest that predicts it from the others."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

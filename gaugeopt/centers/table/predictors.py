@@ -1,7 +1,5 @@
 """All that a row of a table says about one of its fields: numbers, labels and neighbours."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Centres that read each row of a table as a sample, and predict a field from all the others."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """How large a model's error tends to be in each cell, as a product of simple factors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

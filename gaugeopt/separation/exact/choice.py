@@ -4,8 +4,6 @@ Most backends' costs are judged from sizes. That of branch and bound depends far
 objective, so a backend that can is told to give up as soon as its own forecast is too long.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

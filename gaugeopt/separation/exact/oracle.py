@@ -1,7 +1,5 @@
 """The exact oracle: the best atom for an objective, and a proved bound on how good any can be."""
 
-from __future__ import annotations
-
 import math
 import os
 import time

@@ -1,7 +1,5 @@
 """Exact reductions: peel the cells that are free to take either sign, and split what is left."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a backend is given for a set of cells: the parts, their size and their likely cost."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -6,8 +6,6 @@ for each cell that has no node of its own, one node for each pair of neighbours 
 mode, and last the variables that a user's rows brought with them.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """One backend at work on one problem: loaded once, and back on time whatever the solver does."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """One problem loaded into a backend, spoken to in terms of cells and atoms."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import dataclass, replace
