@@ -76,17 +76,10 @@ def _piles_of_zeros(dataset: Dataset, rows: Ints, settings: ReadSettings) -> lis
         if zeros < _FEWEST_ZEROS or len(np.unique(others)) < 2 * _FEWEST_OTHERS:
             continue
         if others.min() > others.std() and np.quantile(others, 0.02) > 2 * others.std():
-            name = (
-                str(last.labels_at(np.array([k]))[0])
-                if last.name == "column" and dataset.has_columns
-                else ""
-            )
-            code = f"{{{name!r}: 0}}" if settings.in_python else f"{name}=0"
-            advice = (
-                settings.spell("missing_value")
-                + " " * (not settings.in_python)
-                + (code if name else "0")
-            )
+            is_column = last.name == "column" and dataset.has_columns
+            name = str(last.labels_at(np.array([k]))[0]) if is_column else ""
+            code = "0" if not name else f"{{{name!r}: 0}}" if settings.in_python else f"{name}=0"
+            advice = f"missing_value={code}" if settings.in_python else f"--missing-value {code}"
             warnings.append(
                 f"{100 * zeros / len(own):.2g}% of {quoted(name or dataset.value_name)} is 0, far "
                 f"from its other values, and was fitted as data. If 0 marks a gap, pass {advice}."

@@ -11,8 +11,10 @@ import numpy as np
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, find_names
 from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.tables.roles.names import are_serial
 from gaugeopt.kinds.catalogue import KEEP, KINDS
 from gaugeopt.kinds.contract import Kind
+from gaugeopt.kinds.total import Total
 from gaugeopt.tensors.dense import with_gaps
 
 # A larger array is not copied for a look at its kinds, and more columns are items of one kind.
@@ -22,16 +24,20 @@ _MOST_CELLS, MOST_COLUMNS = 5_000_000, 200
 def with_kinds(dataset: Dataset, names: Sequence[str], known: Mapping[int, Kind]) -> Dataset:
     """One name is for all values, and several are for the slices of the last mode."""
     shape, found, time = dataset.observations.shape, dict(known), dataset.time
+    suggested = list(KINDS.values())
+    if names[1:] and time == len(shape) - 1 and not known and dataset.limits is None:
+        names, suggested = [dataset.value_name], [Total]  # the columns are the times of one measure
     grid = shape if len(names) == 1 else shape[:-1]
     along_time = time is not None and time < len(grid)
+    is_log = len(grid) == 1 and dataset.modes[0].sequential and not are_serial(("", *names))
     if math.prod(shape) <= _MOST_CELLS and len(names) <= MOST_COLUMNS and any(names):
         array = with_gaps(dataset.observations).reshape(*grid, -1)
         for k, name in enumerate(names):
             values = np.moveaxis(array[..., k], (time or 0) * along_time, 0)
             if k not in found and 0 < np.isnan(values).sum() < values.size:
-                kinds = (
-                    kind for kind in KINDS.values() if kind.is_suggested(name, values, along_time)
-                )
+                # Without a time, a column that starts again is likelier a count within groups.
+                timed = along_time or (is_log and (np.diff(values[~np.isnan(values)]) >= 0).all())
+                kinds = (kind for kind in suggested if kind.is_suggested(name, values, bool(timed)))
                 found[k] = next(kinds, Kind)()
     if all(type(kind) is Kind for kind in found.values()) and dataset.limits is None:
         return dataset
@@ -53,7 +59,5 @@ def with_kinds_of_array(dataset: Dataset, settings: ReadSettings) -> Dataset:
     if dataset.has_columns or is_matrix:
         names = list(map(str, last.labels_at(np.arange(last.length)).tolist()))
     titles = [name or dataset.value_name for name in names]
-    known = {
-        k: KINDS[named[name]]() for name in named for k in find_names(name, titles, "variable")
-    }
+    known = {k: KINDS[named[n]]() for n in named for k in find_names(n, titles, "variable")}
     return with_kinds(dataset, names, known)

@@ -8,6 +8,7 @@ from gaugeopt.kinds.contract import Kind, words_of
 # Rarer labels than the commonest so many would seldom be the likeliest, and each one costs time.
 _MOST_LABELS = 60
 _CODE_WORDS = {"code", "id", "zip", "zipcode", "postcode", "postal", "plz", "fips"}
+_CODE_WORDS |= {"postalcode", "postleitzahl", "postnummer", "pincode", "cep", "zcta"}
 _ROWS_A_CODE = 3
 
 

@@ -7,7 +7,7 @@ from gaugeopt.kinds.contract import Kind
 from gaugeopt.tensors.dense import nearest_seen
 
 # So many rises with no fall are no chance. A meter may be reset, at one step in so many.
-_FEWEST_RISES, _STEPS_A_RESET = 20, 100
+_FEWEST_RISES, _STEPS_A_RESET = 20, 8
 
 
 class Total(Kind):
@@ -20,7 +20,9 @@ class Total(Kind):
             return False
         steps = values - np.roll(_around(values)[0], 1, axis=0)
         falls, rises = steps[1:] < 0, (steps[1:] > 0).sum()
-        resets = (values < -steps)[1:][falls].all() and _STEPS_A_RESET * falls.sum() <= rises
+        resets = ((values >= 0) & (values < -steps))[1:][
+            falls
+        ].all() and _STEPS_A_RESET * falls.sum() <= rises
         return bool(rises >= _FEWEST_RISES and resets)
 
     def decode(self, numbers: Floats, given: Floats) -> Floats:

@@ -196,3 +196,61 @@ def test_neither_the_order_of_the_columns_nor_any_name_changes_what_comes_back(s
     words = dict(zip("pqrstuvwz", random.permutation(WORDS).tolist(), strict=False))
     other = frame.replace(words).rename(columns=names).iloc[:, random.permutation(frame.shape[1])]
     assert what_comes_back(other) == (rows, {names[name] for name in gappy})
+
+
+DAYS = "".join(f"2024-01-{day + 10},1.{day},,{day}.5,2.{day}\n" for day in range(9)).replace(
+    ",,", ",7.5,", 8
+)
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [
+        ("Price,Close,High,Low,Open\nTicker,X,X,X,X\nday,,,,\n", "Close"),
+        (",Open,Open,Close,Close\n,X,Y,X,Y\nday,,,,\n", "Open X"),
+        ("station,101,101,102,102\nmeasure,t,p,t,p\nday,,,,\n", "101 t"),
+        (",t,t,p,p\nstation,101,102,101,102\nday,,,,\n", "t 101"),
+        (",2020,2020,2021,2021\nday,men,women,men,women\n", "2020 men"),
+    ],
+)
+def test_headers_of_several_rows_leave_the_dates_a_time(tmp_path, header, first):
+    (tmp_path / "in.csv").write_text(header + DAYS)
+    dataset = refill(tmp_path / "in.csv", tmp_path / "out.csv")
+    assert outline(dataset) == {"day": 9, "column": 4}
+    assert (dataset.time, dataset.modes[1].labels[0]) == (0, first)
+    assert (tmp_path / "out.csv").read_text().startswith(header)
+
+
+def test_a_second_time_and_a_counter_that_starts_again_are_no_measures():
+    times = pd.date_range("2024-01-31", periods=61, freq="h").strftime("%Y%m%d%H%M").astype(int)
+    frame = pd.DataFrame({"TIME_START": times[:-1], "TIME_END": times[1:]})
+    frame = frame.assign(RECORD=np.r_[900:940, 0:20], heat=np.r_[np.sin(np.arange(59)), np.nan])
+    assert adapt(frame, ReadSettings()).single_series
+
+
+def test_hours_with_three_places_after_a_comma(tmp_path):
+    rows = [f"2020;152;{step / 6:.3f};{step % 7}.5".replace(".", ",") for step in range(90)]
+    (tmp_path / "in.csv").write_text("\n".join(["Year;DoY;Hour;Ta", *rows[:70], *rows[72:]]))
+    dataset = refill(tmp_path / "in.csv", tmp_path / "out.csv", add_missing_steps=True)
+    assert outline(dataset)["time"] == 90
+
+
+def test_few_ticked_choices_are_no_decimals(tmp_path):
+    frame = pd.DataFrame({"Q1": ["1,2", "2", "1,3"] * 9, "size": np.r_[np.arange(26) / 4, np.nan]})
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    refill(tmp_path / "in.csv", tmp_path / "out.csv", fill=2.25)
+    assert rows_of(tmp_path / "out.csv")[-1] == ["1,3", "2.25"]
+
+
+def test_coarsely_rounded_measures_are_no_labels():
+    random = np.random.default_rng(0)
+    level = random.lognormal(size=300)
+    frame = pd.DataFrame({"site": random.choice(list("ABC"), 300), "Cd": (level / 3).round(2)})
+    assert what_comes_back(frame.assign(Zn=(20 * level).round(2)))[0] == 300
+
+
+@pytest.mark.filterwarnings("ignore:Never observed")
+def test_a_short_thin_list_of_words_keeps_its_modes():
+    frame = pd.DataFrame({"who": list("aaaaaabbcd"), "what": list("pqrstpppqp"), "how": "x"})
+    frame = frame.assign(how=list("xxxyxxxzxx"), score=[*range(3, 66, 7), np.nan])
+    assert gaugeopt.complete(frame).shape == (4, 5, 3)

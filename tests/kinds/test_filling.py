@@ -239,3 +239,31 @@ def test_what_cannot_be_honoured_is_refused(keywords, message):
 def test_an_array_refuses_what_is_for_tables(keywords):
     with pytest.raises(gaugeopt.GaugeoptError, match=r"DataFrame|tables"):
         gaugeopt.fill(np.eye(3), **keywords)
+
+
+def test_totals_with_resets_without_a_time_and_with_the_times_across():
+    random = np.random.default_rng(0)
+    totals = random.exponential(size=(5, 24)).cumsum(axis=1).round(2)
+    totals[:, 5::7] = np.nan
+    hours = pd.date_range("2024-01-01", periods=120, freq="h")
+    for frame in (
+        pd.DataFrame({"time": hours, "rain": totals.ravel()}),
+        pd.DataFrame(
+            {"km": (totals + 99 * np.arange(5)[:, None]).ravel(), "heat": random.normal(size=120)}
+        ),
+        pd.DataFrame(totals, columns=hours[:24]),
+    ):
+        assert [k.name for k in adapt(frame, python_settings()).named_kinds.values()] == ["total"]
+    assert (np.diff(gaugeopt.fill(frame), axis=1) >= 0).all()
+
+
+def test_a_rare_tick_and_the_number_of_an_option_stay_as_they_are():
+    frame = pd.DataFrame({"heat": np.sin(np.arange(40)), "hail": np.nan, "option": np.nan})
+    frame.loc[3, "heat"], frame.loc[7, "hail"], frame.loc[::4, "option"] = np.nan, 1, 2
+    assert gaugeopt.fill(frame).isna().sum().tolist() == [0, 39, 30]
+
+
+def test_a_limit_is_named_with_or_without_its_space():
+    lead = [f"{x:.2f}" if x > 0.5 else "< 0.5" for x in np.arange(40) / 17]
+    frame = pd.DataFrame({"lead": lead, "zinc": np.arange(40) * 1.3})
+    assert gaugeopt.fill(frame, missing_value="<0.5").lead[:9].astype(float).between(0, 0.5).all()

@@ -13,7 +13,7 @@ import pandas as pd
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.io.labels.months import month_number
 from gaugeopt.io.labels.natural_order import natural_ranking
-from gaugeopt.io.labels.numbers import any_number, is_gap
+from gaugeopt.io.labels.numbers import any_number, is_gap, to_number
 from gaugeopt.io.labels.times import TIME_NAME, YEAR_NAME
 from gaugeopt.io.labels.written_times import YEARS
 
@@ -199,13 +199,13 @@ def _whole_number(kind: str, cell: Any) -> float | None:
 
 def _read_clock(name: str, cells: list[Any]) -> tuple[Any, Callable[[int], Any]] | None:
     if _PATTERNS["hour"].fullmatch(name) and any_number(cells[0]) is not None:  # as 1330
-        numbers = np.array([any_number(cell) for cell in cells], np.float64)
+        mark = "," if any("," in str(cell) for cell in cells) else "."
+        numbers = np.array([to_number(cell, mark) for cell in cells], np.float64)
         like: Any = str if isinstance(cells[0], str) else lambda number: number
         if (numbers % 1).any():  # decimal hours, which loggers round to two places or more
             minutes = np.rint(numbers * 60)
             if not ((numbers >= 0) & (numbers <= 24) & (abs(numbers * 60 - minutes) < 0.31)).all():
                 return None
-            mark = "," if any("," in str(cell) for cell in cells) else "."
             hours = (lambda h: f"{h:g}".replace(".", mark)) if like is str else float
             return 60 * minutes, lambda second: hours(round(second / 3600, 4))
         if not ((numbers >= 0) & (numbers <= 2400) & (numbers % 100 < 60)).all():
@@ -248,6 +248,4 @@ def _joined(numbers: dict[str, Floats]) -> pd.Series | None:
         seconds = seconds + days.astype(np.int64) * 86_400
     if 2 * known.sum() <= len(known):
         return None
-    return pd.Series(
-        np.where(known, np.asarray(seconds).astype("M8[s]"), np.datetime64("NaT", "s"))
-    )
+    return pd.Series(np.asarray(seconds).astype("M8[s]")).where(known)

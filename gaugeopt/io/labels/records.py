@@ -47,12 +47,7 @@ def label_to_record(label: Any) -> Any:
         case pd.Period():
             return ["period", label.ordinal, label.freqstr]
         case pd.Interval():
-            return [
-                "interval",
-                label_to_record(label.left),
-                label_to_record(label.right),
-                label.closed,
-            ]
+            return ["interval", *map(label_to_record, (label.left, label.right)), label.closed]
         case tuple():
             return ["tuple", *map(label_to_record, label)]
         case np.number() | np.bool_():

@@ -42,10 +42,8 @@ def from_pandas(
     table = as_table(data, with_index, settings)
     if data.columns.nlevels > 1 and not told:
         names = [f"column{k}" if n is None else str(n) for k, n in enumerate(data.columns.names)]
-        table, settings = (
-            replace(table, heading_names=tuple(names)),
-            replace(settings, layout="wide"),
-        )
+        table = replace(table, heading_names=tuple(names))
+        settings = replace(settings, layout="wide")
     elif data.columns.name is not None:
         table = replace(table, heading_names=(str(data.columns.name),))
     if with_index and not told and all(dtype.kind in "biuf" for dtype in data.dtypes):
@@ -90,15 +88,9 @@ def filled_pandas(data: pd.DataFrame | pd.Series, completion: Completion) -> Any
         if isinstance(parts[0], Numbers):
             dtype = table.value_type(column)
             parts = [typed_values(part, dtype) for part in parts]
-        cells = pd.concat(parts, ignore_index=True)
-        is_object = column.cells is not None and column.cells.dtype == object
-        if (
-            column.source is not None
-            and cells.dtype == object
-            and column.cells.dtype.name != "category"
-        ):
-            return cells.astype(column.cells.dtype)
-        return cells.astype(object) if is_object else cells
+        cells, own = pd.concat(parts, ignore_index=True), getattr(column.cells, "dtype", None)
+        is_recoded = column.source is not None and cells.dtype == object and str(own) != "category"
+        return cells.astype(own) if is_recoded or str(own) == "object" else cells
 
     columns = [joined(k, column) for k, column in enumerate(table.columns)]
     frame = data.to_frame() if isinstance(data, pd.Series) else data

@@ -33,15 +33,11 @@ def asked_cells(
     across = _across(table, modes)
     modes = modes[:-1] if across else modes
     names = [name.casefold() for name in table.names]
-    found = [
-        table.names.index(mode.name) if mode.name in table.names else _position(mode.name, names)
-        for mode in modes
-    ]
+    exact, folded = ({n: k for k, n in [*enumerate(own)][::-1]} for own in (table.names, names))
+    found = [exact.get(mode.name, folded.get(mode.name.casefold())) for mode in modes]
     labels = [None if k is None else table.columns[k] for k in found]
     absent = [position for position, k in enumerate(found) if k is None]
-    is_named = any(
-        mode.labels is not None for mode, k in zip(modes, found, strict=True) if k is not None
-    )
+    is_named = any(mode.labels is not None for k, mode in enumerate(modes) if k not in absent)
     is_time = len(absent) == 1 and modes[absent[0]].temporal
     if is_time and (date := find_split_date(table.names, table.columns, settings.date_order)):
         labels[absent[0]] = date.moments
@@ -88,10 +84,6 @@ def _across(table: Table, modes: Sequence[Mode]) -> dict[int, int]:
         return {}
     slices = positions_of(table.names, modes[-1]).tolist()
     return {k: position for k, position in enumerate(slices) if position >= 0}
-
-
-def _position(name: str, folded: list[str]) -> int | None:
-    return folded.index(name.casefold()) if name.casefold() in folded else None
 
 
 def _header_row(grid: Grid, modes: Sequence[Mode]) -> int | None:

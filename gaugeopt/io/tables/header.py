@@ -56,7 +56,9 @@ def find_header(
         )
 
     top = next((k for k in range(full) if _is_short_data(rows[k], rows[k + 1 :])), full)
-    if is_heading(full):
+    if len(numeric) > 1 and below[1:] and all(_is_word(below[0][k]) for k in numeric):
+        full += not is_heading(full) and len({rows[full][k] for k in numeric}) < len(numeric)
+    if is_heading(full):  # which may lie under a row of groups, such as 2020, 2020, 2021, 2021
         end = next((k for k in range(full + 1, len(rows) - 1) if not is_heading(k)), len(rows) - 1)
         header = max(range(full, max(end, full + 1)), key=fitness)
     elif top > 0 and _is_short_header(rows[top - 1], usual):
@@ -80,19 +82,23 @@ def stacked_names(rows: list[Row], header: int, start: int) -> tuple[Row | None,
     first = header
     while first and len(set(rows[first - 1][1:]) - {""}) > 1:
         first -= 1
-    end = start
+    end, repeat = start, len(set(own)) < len(own)
     while end < len(rows) - 1 and all(map(_is_word, rows[end][1 : extent(rows[header])])):
         end += 1
-    levels: list[Row] = [
-        list(accumulate(row, lambda left, x: left if x == "" else x)) for row in rows[first:end]
-    ]
+    dated = next((k for k in range(header + 1, len(rows)) if re.search(r"\d", str(rows[k][0]))), 0)
+    index = dated - 1 if header + 2 < dated <= end + 1 + repeat else end
+    is_word = index < len(rows) - 1 and not re.search(r"\d", str(rows[index][0]))
+    has_index = is_word and extent(rows[index]) == 1
+    end = index if has_index else end
+    levels = [accumulate(row, lambda left, x: left if x == "" else x) for row in rows[first:end]]
     names: Row = [" ".join(str(x) for x in parts if x != "") for parts in zip(*levels, strict=True)]
-    names = names[: max(map(extent, rows[first:end]))]
-    if len(set(own)) == len(own) or len(levels) < 2 or len(set(names)) < len(names):
+    names = (names if repeat else rows[header])[: max(map(extent, rows[first:end]))]
+    if not (repeat or (has_index and end == dated - 1 > header + 1)) or len(set(names)) < len(
+        names
+    ):
         return None, start
-    if end < len(rows) - 1 and extent(rows[end]) == 1 and not re.search(r"\d", str(rows[end][0])):
-        names[0], end = rows[end][0], end + 1
-    return [*names, *[""] * (len(rows[header]) - len(names))], end
+    names[0] = rows[end][0] if has_index else names[0]
+    return [*names, *[""] * (len(rows[header]) - len(names))], end + has_index
 
 
 def _is_word(cell: Any) -> bool:

@@ -42,9 +42,8 @@ def read_covariates(
             informed |= coded.codes >= 0
     inside = listing.indices[:, 0] >= 0
     rows = facts.table.rows_in(listing)[inside]
-    is_filled = ~np.isin(
-        np.arange(len(listing.across)), list(map(roles.values.index, roles.helpers))
-    )
+    is_filled = np.ones(len(listing.across), bool)
+    is_filled[[roles.values.index(k) for k in roles.helpers]] = False
     listed_only = listing.shows_gaps and (not settings.keeps_modes or len(roles.labels) < 2)
     return Covariates(
         listing.indices[inside].astype(np.int64),

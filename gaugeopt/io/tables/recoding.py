@@ -19,6 +19,7 @@ from gaugeopt.io.original import Column
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.roles.facts import Coded, ColumnFacts
+from gaugeopt.io.tables.roles.names import are_serial
 from gaugeopt.io.tables.table import FEW_ROWS, Table
 from gaugeopt.kinds.catalogue import KEEP, KINDS
 from gaugeopt.kinds.category import Category, could_be_codes
@@ -26,8 +27,8 @@ from gaugeopt.kinds.contract import Kind
 from gaugeopt.tensors.observations import Observations
 
 _LIMIT = re.compile(r"\s*([<>≤≥])=?\s*(\d.*|\.\d+)")
-# A reading below a limit is fitted as this share of it, as is usual among chemists.
-_BELOW_LIMIT = 0.5**0.5
+# A reading below a limit is fitted as this share of it, near the chemists' 1/√2.
+_BELOW_LIMIT = 0.7
 _PADDED = re.compile(r"0\d{3,}")  # directions and days of the year are padded to three
 _NO_LABEL = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
 _FEWEST_TICKS = 3
@@ -62,9 +63,7 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[ColumnFacts, Recoding
     if len(table.columns) > MOST_COLUMNS and not is_told:
         return facts, found
     named = {k: kind for name, kind in settings.kinds or () for k in columns_of(name)}
-    wanted = set(
-        range(len(table.columns)) if settings.value is None else columns_of(settings.value)
-    )
+    wanted = set(range(len(table.names)) if settings.value is None else columns_of(settings.value))
     wanted -= set(columns_of(settings.modes) if settings.modes else ())
     if settings.value is None and facts.rows >= FEW_ROWS:
         named = {k: KEEP for k in wanted if _is_tick(facts, k)} | named
@@ -153,8 +152,8 @@ def _as_given(table: Table, k: int) -> Coded:
 
 
 def _rows_with(coded: Coded, codes: Sequence[Any]) -> Bools:
-    wanted = {str(code).strip() for code in codes} | {any_number(code) for code in codes} - {None}
-    hits = [str(label) in wanted or any_number(label) in wanted for label in coded.labels.tolist()]
+    wanted = {str(code).replace(" ", "") for code in codes} | set(map(any_number, codes)) - {None}
+    hits = [bool({str(x).replace(" ", ""), any_number(x)} & wanted) for x in coded.labels.tolist()]
     return np.append(hits, False).astype(bool)[coded.codes]
 
 
@@ -165,13 +164,21 @@ def _blanked(column: Any, rows: Bools) -> Any:
 
 
 def _is_tick(facts: ColumnFacts, k: int) -> bool:
-    """A column that is 1 or blank, beside others that measure something."""
-    profile = facts.profiles[k]
-    if profile.distinct != 1 or not profile.gaps or profile.numbers < _FEWEST_TICKS:
+    """A column that is 1 or blank, beside others that measure something.
+
+    A rarer tick, or an option's own number, counts only in a table that is no matrix.
+    """
+    profile, profiles = facts.profiles[k], facts.profiles
+    if profile.distinct > 1 or not profile.gaps or len(profiles) > MOST_COLUMNS:
         return False
-    has_measure = any(other.numeric and other.distinct > 1 for other in facts.profiles[1:])
-    is_one = np.nanmax(facts.coded(k).numbers()) == 1
-    return bool(is_one and has_measure and len(facts.profiles) <= MOST_COLUMNS)
+    ticks = (numbers := facts.coded(k).numbers())[~np.isnan(numbers)]
+    if len(set(ticks)) != 1 or ticks[0] not in range(1, len(profiles)):
+        return False
+    measures = [p for p in profiles[profiles[0].all_different :] if p.numeric and p.distinct > 1]
+    if len(ticks) >= _FEWEST_TICKS and ticks[0] == 1:
+        return bool(measures)
+    is_full = any(other.distinct > FEW_ROWS and 2 * other.gaps < other.size for other in measures)
+    return is_full and 2 * len(ticks) < len(numbers) and not are_serial(facts.table.names)
 
 
 def _is_padded(coded: Coded) -> bool:

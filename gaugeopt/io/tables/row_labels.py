@@ -77,9 +77,8 @@ def read_headings(table: Table, roles: Roles) -> tuple[list[Mode], Ints]:
         return [Mode("column", len(across))], across
     if len(table.heading_names) < 2:
         name = table.heading_names[0] if table.heading_names else "column"
-        return [
-            mode_from_axis(name, pd.Index(headings, tupleize_cols=False), table.spelling)
-        ], across
+        labels = pd.Index(headings, tupleize_cols=False)
+        return [mode_from_axis(name, labels, table.spelling)], across
     levels = zip(table.heading_names, zip(*headings, strict=True), strict=True)
     parts = [mode_from_column(name, pd.Series(level), table.spelling) for name, level in levels]
     return [mode for mode, _, _ in parts], np.column_stack([codes for _, codes, _ in parts])
@@ -111,9 +110,8 @@ def _labelled(table: Table, roles: Roles, names: list[str]) -> RowLabels:
             places = places[np.cumsum(occurs) - 1].astype(np.int32)
             _look_up(places, codes, found.indices[:, position])
         else:
-            mode, found.indices[:, position], warnings = mode_from_column(
-                name, column, table.spelling
-            )
+            mode, places, warnings = mode_from_column(name, column, table.spelling)
+            found.indices[:, position] = places
         found.modes.append(mode)
         found.warnings += warnings
     return found

@@ -91,11 +91,7 @@ def _plain_measures(facts: ColumnFacts, labels: Columns, settings: ReadSettings)
     numbers = [k for k in facts.numeric if k not in labels and not profiles[k].empty]
     numbers = [k for k in numbers if not facts.is_reference(k)] or numbers
     named = [k for k in numbers if VALUE_NAME.fullmatch(facts.table.names[k])]
-    found = [
-        k
-        for k in numbers
-        if facts.has_gaps(k) or (profiles[k].measured and profiles[k].distinct > 3 and not named)
-    ]
+    found = [k for k in numbers if facts.has_gaps(k) or (facts.is_measure(k) and not named)]
     fractions = [k for k in numbers if profiles[k].measured]
     likeliest = named[:1] or fractions[-1:] or numbers[-1:]
     return tuple(found or (numbers if settings.layout == "wide" else likeliest))

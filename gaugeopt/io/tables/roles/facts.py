@@ -34,7 +34,9 @@ EVIDENCE = 6.0
 STRAY_SHARE = 0.05
 # Numbers with more blanks than this are measurements with gaps.
 _BLANK_NUMBERS = 0.01
-_GLIMPSE = 200
+# Indices drawn at random are more even than this, and counts and ages less.
+EVEN = 0.85
+_GLIMPSE, _FEW_LEVELS = 200, 20
 _CHOICES = re.compile(r"\d\d?(,\d\d?)+")
 
 
@@ -80,9 +82,8 @@ class ColumnFacts:
         return self._coded[k]
 
     def in_full(self, k: int) -> Coded:
-        return (
-            self.coded(k) if len(self.sample) == self.rows else self._code(k, np.arange(self.rows))
-        )
+        is_sampled = len(self.sample) < self.rows
+        return self._code(k, np.arange(self.rows)) if is_sampled else self.coded(k)
 
     def _code(self, k: int, rows: Ints) -> Coded:
         column = self.table.columns[k]
@@ -160,7 +161,9 @@ class ColumnFacts:
             return not self.is_time(0)
         if not (profile.numeric and profile.whole and self.rows >= FEW_ROWS):
             return False
-        return bool(np.ptp(self.coded(k).numbers()) < (1 + STRAY_SHARE) * self.rows)
+        numbers = self.coded(k).numbers()
+        rises_by_one = (np.diff(numbers) == 1).mean() > 0.8  # a logger may skip, or start again
+        return bool(np.ptp(numbers) < (1 + STRAY_SHARE) * self.rows or rises_by_one)
 
     def is_reference(self, k: int) -> bool:
         """Numbers without gaps that say which, where or when, and not how much."""
@@ -172,9 +175,9 @@ class ColumnFacts:
         profile = self.profiles[k]
         if 4 * profile.distinct < profile.size or not profile.whole or self.rows < FEW_ROWS:
             return False
-        if not profile.numeric:
-            return self.is_time(k)
         top = np.array([amount(cell) or 0 for cell in self.table.cells(k, slice(_GLIMPSE))])
+        if (not profile.numeric or top.min() > 1e7) and self.is_time(k):  # such as 20240131
+            return True
         return any(((low < top) & (top < high)).all() for low, high in UNIX_TIMES)
 
     def is_calendar(self, k: int, key: Columns) -> bool:
@@ -187,6 +190,14 @@ class ColumnFacts:
         coded = self.coded(k)
         shares = np.unique(coded.codes, return_counts=True)[1] / len(coded.codes)
         return float(np.exp(-shares @ np.log(shares)) / len(shares))
+
+    def is_measure(self, k: int) -> bool:
+        """Fractions that seldom repeat or, if they are coarsely rounded, thin out at the ends."""
+        profile = self.profiles[k]
+        is_graded = not profile.whole and profile.distinct > max(_FEW_LEVELS, profile.size / 20)
+        return (profile.measured and profile.distinct > 3) or (
+            is_graded and self.evenness(k) < EVEN
+        )
 
     def cells(self, columns: Iterable[int]) -> int:
         return math.prod(self.coded(k).length for k in columns)
@@ -251,4 +262,6 @@ class ColumnFacts:
             return False
         top = {str(cell) for cell in self.table.cells(k, slice(_GLIMPSE))}
         lists = [list(map(int, cell.split(","))) for cell in top if _CHOICES.fullmatch(cell)]
-        return len({each[1] for each in lists}) > 2 and all(e == sorted(set(e)) for e in lists)
+        seconds, repeat = {each[1] for each in lists}, 3 * len(top) < self.rows
+        are_choices = len(seconds) > 2 or (repeat and bool(seconds - {5, 25, 50, 75}))
+        return are_choices and all(each == sorted(set(each)) for each in lists)

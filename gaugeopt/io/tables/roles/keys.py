@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.roles.facts import EVIDENCE, STRAY_SHARE, ColumnFacts, Columns
+from gaugeopt.io.tables.roles.facts import EVEN, EVIDENCE, STRAY_SHARE, ColumnFacts, Columns
 from gaugeopt.io.tables.roles.names import INDEX_NAME, REFERENCE_NAME, VALUE_NAME, are_serial, stem
 from gaugeopt.io.tables.table import FEW_ROWS
 
@@ -23,8 +23,6 @@ _MOST_CANDIDATES, _MOST_KEY_COLUMNS, _MOST_TRIED = 12, 6, 60
 # A list is balanced if this share of its cells have equally many rows. With more rows than the
 # next figure in each of fewer cells than the last, it is a table of samples in groups.
 _BALANCED, _MOST_REPLICATES, _MANY_CELLS = 0.8, 4, 100
-# Indices drawn at random are more even than this, and counts and ages less.
-_EVEN = 0.85
 # More columns of plain whole numbers than this are likelier a matrix than the modes of a tensor.
 _MOST_UNNAMED_MODES = 10
 # Where more of its rows share their uneven times, a table of several measures is one of events.
@@ -125,10 +123,10 @@ def _listed(
     if len(key) < 2:
         is_series = key and is_lone and facts.ranking(key[0]) and not is_timed
         return key if is_series and (is_plain or facts.is_time(key[0])) else ()
-    if is_lone and is_dense and settings.keeps_modes and not is_timed:
+    if is_lone and (is_dense or set(key) <= set(words)) and settings.keeps_modes and not is_timed:
         return key
     if is_lone and (not is_dense or (is_timed and (is_named or not marks_gaps))):
-        is_list = is_named or (min(map(facts.evenness, key)) >= _EVEN and not has_row_names)
+        is_list = is_named or (min(map(facts.evenness, key)) >= EVEN and not has_row_names)
         return key if is_list and 2 * facts.repeats(key) < len(facts.sample) else ()
     sizes = np.bincount(np.bincount(facts.joint(key)))
     are_groups = sizes.argmax() > _MOST_REPLICATES and sizes.sum() < _MANY_CELLS
