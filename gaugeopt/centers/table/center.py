@@ -24,6 +24,8 @@ from gaugeopt.tensors.observations import Observations
 _AMPLE_WORK, _AMPLE_WORK_A_CELL = 1.0, 5e-6
 # A row's work grows with the cube of its gaps. At this many times ample, a table is too wide.
 _TOO_WIDE = 3.0
+# With fewer rows a column than this, parts of a table have little to add to its covariance.
+_AMPLE_ROWS_A_COLUMN = 15
 
 
 class TableEstimate(Estimate):
@@ -65,6 +67,11 @@ class TableCenter(Center):
             return math.inf
         # The mean of three folds and the final fit.
         return (3 * cost + workload.cost(self._plan(workload, math.inf, final=True))) / 4
+
+    def headroom(self, structure: Structure) -> float:
+        layout = layout_of(structure, self.by_slice)
+        length = layout.rows / layout.columns / _AMPLE_ROWS_A_COLUMN if layout else 1.0
+        return 1 + (super().headroom(structure) - 1) * min(1.0, length)
 
     def fit(
         self,

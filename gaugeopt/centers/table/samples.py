@@ -76,7 +76,7 @@ class Trees(Regression):
     """Trees that split on labels and numbers, and start from what the regression has found."""
 
     name = "trees on samples"
-    has_trees = True
+    has_trees, pilot = True, Regression()
 
 
 def count_trees(rows: int, final: bool) -> int:
@@ -142,4 +142,4 @@ def _linear(found: Predictors, targets: Floats, known: Bools) -> tuple[Floats, F
     return fitted, effects
 
 
-CENTERS = (Regression(), Trees())
+CENTERS = (Trees.pilot, Trees())
