@@ -28,7 +28,7 @@ _USUAL_WORK, _USUAL_WORK_A_CELL = 0.5, 3e-6
 # A member that is still behind goes on if its own error fell by this many times the price.
 _CATCHING_UP = 2.0
 # However much it errs alone, a member with the first weight in the blend vouches for the centre
-# whose pilot it is, and with the second for its own next round. Work past 1 needs that much more.
+# whose pilot it is, for each unit of work past one, and with the second for its own next round.
 _USEFUL = (0.25, 0.5)
 # A member is fitted in the other views if that takes at most this work, times its weight.
 # There it gets rounds of no more work for as long as it has any weight.
@@ -121,7 +121,7 @@ class Standings:
         """Whether ``member`` is near enough to the blend for a step of ``center`` to pass it."""
         reach = 1 + (center.headroom(self._context.structure) - 1) / work
         own, least = np.sum(self._errors([member.predictions, self.predictions]) ** 2, axis=0)
-        useful = _USEFUL[member.center is center] * max(1.0, work)
+        useful = _USEFUL[1] if member.center is center else _USEFUL[0] * max(1.0, work)
         return own <= reach * least or self._shares[member] >= useful
 
     def _gain(self, others: list[Floats]) -> float:
