@@ -11,9 +11,8 @@ import numpy as np
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, find_names
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.roles.names import are_serial
 from gaugeopt.kinds.catalogue import KEEP, KINDS
-from gaugeopt.kinds.contract import Kind
+from gaugeopt.kinds.contract import Kind, words_of
 from gaugeopt.kinds.total import Total
 from gaugeopt.tensors.dense import with_gaps
 
@@ -29,7 +28,8 @@ def with_kinds(dataset: Dataset, names: Sequence[str], known: Mapping[int, Kind]
         names, suggested = [dataset.value_name], [Total]  # the columns are the times of one measure
     grid = shape if len(names) == 1 else shape[:-1]
     along_time = time is not None and time < len(grid)
-    is_log = len(grid) == 1 and dataset.modes[0].sequential and not are_serial(("", *names))
+    are_measures = any(words_of(name) != words_of(names[0]) for name in names)  # unlike V1, V2
+    is_log = len(grid) == 1 and dataset.modes[0].sequential and are_measures
     if math.prod(shape) <= _MOST_CELLS and len(names) <= MOST_COLUMNS and any(names):
         array = with_gaps(dataset.observations).reshape(*grid, -1)
         for k, name in enumerate(names):

@@ -6,7 +6,7 @@ from gaugeopt.arrays import Floats
 from gaugeopt.kinds.contract import Kind, words_of
 
 _WORDS = {"direction", "dir", "wd", "wdir", "winddir", "drct", "bearing", "heading", "azimuth"}
-_WORDS |= {"aspect", "course", "windrichtung", "richtung", "angle", "deg"}
+_WORDS |= {"aspect", "course", "windrichtung", "richtung", "angle", "deg", "dd", "yaw"}
 # A series shows the circle by itself if it leaps from end to end this often, and otherwise creeps.
 _FEWEST_LEAPS, _LEAP, _CREEP = 3, 300, 20
 
@@ -20,7 +20,7 @@ class Angle(Kind):
         low, high = np.nanmin(values), np.nanmax(values)
         if not (high - low > _LEAP and (0 <= low < high <= 360 or -180 <= low < high <= 180)):
             return False
-        if _WORDS & words_of(heading):
+        if _WORDS & words_of(heading) or heading.rstrip(")] ").endswith("°"):
             return True
         steps = np.diff(values, axis=0) if along_time else np.zeros(0)
         steps = steps[~np.isnan(steps)]

@@ -254,3 +254,9 @@ def test_a_short_thin_list_of_words_keeps_its_modes():
     frame = pd.DataFrame({"who": list("aaaaaabbcd"), "what": list("pqrstpppqp"), "how": "x"})
     frame = frame.assign(how=list("xxxyxxxzxx"), score=[*range(3, 66, 7), np.nan])
     assert gaugeopt.complete(frame).shape == (4, 5, 3)
+
+
+def test_a_lone_column_of_numbers_beside_an_empty_one():
+    frame = pd.DataFrame({"ann": [1.0, 2, 3, 4], "bob": np.nan})
+    assert adapt(frame, ReadSettings()).observations.shape == (4, 1)
+    assert adapt(frame.set_axis(list("wxyz")), ReadSettings()).observations.shape == (4, 2)

@@ -267,3 +267,16 @@ def test_a_limit_is_named_with_or_without_its_space():
     lead = [f"{x:.2f}" if x > 0.5 else "< 0.5" for x in np.arange(40) / 17]
     frame = pd.DataFrame({"lead": lead, "zinc": np.arange(40) * 1.3})
     assert gaugeopt.fill(frame, missing_value="<0.5").lead[:9].astype(float).between(0, 0.5).all()
+
+
+def test_numbers_beside_a_limit_are_filled_with_numbers():
+    lead = [None, "<0.5", *(np.arange(9, 40) / 17).tolist()]
+    filled = gaugeopt.fill(pd.DataFrame({"lead": lead, "zinc": np.arange(33) * 1.3}))
+    assert list(map(type, filled.lead[:3])) == [float, str, float]
+
+
+def test_directions_with_a_degree_sign_are_angles(tmp_path):
+    winds = [f"{(7 * k - 70) % 360}°" if k != 10 else "" for k in range(60)]
+    pd.DataFrame({"t": range(60), "direction": winds}).to_csv(tmp_path / "in.csv", index=False)
+    dataset = read_dataset(tmp_path / "in.csv", python_settings())
+    assert [kind.name for kind in dataset.named_kinds.values()] == ["angle"]

@@ -14,7 +14,7 @@ from gaugeopt.io.original import Unit
 
 _WITH_UNIT = re.compile(
     r"(?P<sign>[-(]?)(?P<before>(?:[$€£¥]\s?)?)(?P<digits>-?\d(?:[\d.,]|[ '’](?=\d{3}))*)"
-    r"(?P<after>(?:\s?(?:[%‰$€£¥]|°?[^\W\d]{1,4}))?)(?P<end>\)?)"
+    r"(?P<after>(?:\s?(?:°?[^\W\d]{1,4}|[%‰$€£¥°]))?)(?P<end>\)?)"
 )
 EUROSTAT_HEADING = re.compile(r".+\\(time|time_period|geo)", re.I)
 _FLAG = re.compile(r"(?<=\d) +[a-z]{1,4} *$")

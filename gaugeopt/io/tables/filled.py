@@ -126,6 +126,7 @@ class FilledTable:
         slices = self.listing.cells(block.indices)[column.source :: len(self.listing.across), -1]
         labels = [kinds[k if kinds[1:] else 0].labels for k in slices[fills]]
         is_text, mark = original.format not in ("xlsx", "xls"), original.dialect.decimal
+        is_text &= not any(isinstance(cell, float) for cell in cells.dropna())
         cells[fills] = [
             own[round(value)] if own else f"{value:.7g}".replace(".", mark) if is_text else value
             for own, value in zip(labels, values[fills].tolist(), strict=True)

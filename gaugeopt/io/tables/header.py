@@ -90,7 +90,7 @@ def stacked_names(rows: list[Row], header: int, start: int) -> tuple[Row | None,
     is_word = index < len(rows) - 1 and not re.search(r"\d", str(rows[index][0]))
     has_index = is_word and extent(rows[index]) == 1
     end = index if has_index else end
-    levels = [accumulate(row, lambda left, x: left if x == "" else x) for row in rows[first:end]]
+    levels = [accumulate(row, _or_left) for row in rows[first:end]]
     names: Row = [" ".join(str(x) for x in parts if x != "") for parts in zip(*levels, strict=True)]
     names = (names if repeat else rows[header])[: max(map(extent, rows[first:end]))]
     if not (repeat or (has_index and end == dated - 1 > header + 1)) or len(set(names)) < len(
@@ -99,6 +99,10 @@ def stacked_names(rows: list[Row], header: int, start: int) -> tuple[Row | None,
         return None, start
     names[0] = rows[end][0] if has_index else names[0]
     return [*names, *[""] * (len(rows[header]) - len(names))], end + has_index
+
+
+def _or_left(left: Any, cell: Any) -> Any:
+    return left if cell == "" else cell
 
 
 def _is_word(cell: Any) -> bool:

@@ -49,7 +49,8 @@ def assign_roles(
     if not plain:
         raise InputError("there are no observations: no column holds numbers")
     key = _labels(facts, plain, bool(named or across), settings) if labels is None else labels
-    values = named or _values(facts, key, across, plain, settings)
+    if not (values := named or _values(facts, key, across, plain, settings)):
+        key, values = (), plain  # the only numbers cannot be the names of the rows
     if len(values) > 1 and settings.layout == "long":
         raise InputError(
             f"several columns hold measurements: {', '.join(map(facts.table.title, values[:6]))}. "
@@ -144,8 +145,8 @@ def _values(
             return tuple(clear)
     if len(clear) == 1 and is_placed and all(_is_flag(facts, k) for k in found if k not in clear):
         return tuple(clear)
-    empty = [k for k in facts.numeric if profiles[k].empty and k not in key and len(found) > 1]
-    return tuple(sorted((*found, *empty)))
+    empty = [k for k in facts.numeric if profiles[k].empty and k not in key]
+    return tuple(sorted((*found, *empty))) if found[1:] or facts.table.index_levels else found
 
 
 def _is_flag(facts: ColumnFacts, k: int) -> bool:
