@@ -25,7 +25,7 @@ _AMPLE_WORK, _AMPLE_WORK_A_CELL = 1.0, 5e-6
 # A row's work grows with the cube of its gaps. At this many times ample, a table is too wide.
 _TOO_WIDE = 3.0
 # With fewer rows a column than this, parts of a table have little to add to its covariance.
-_AMPLE_ROWS_A_COLUMN = 15
+_AMPLE_ROWS_A_COLUMN = 10
 
 
 class TableEstimate(Estimate):
