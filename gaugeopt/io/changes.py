@@ -1,7 +1,5 @@
 """Where a filled table differs from the given one. A writer copies all the rest as it came."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The kind of each column or variable of a dataset: as it was named, or as its values suggest."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

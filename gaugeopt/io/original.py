@@ -1,7 +1,5 @@
 """The form that data came in, kept so that the output can take the same."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Reading the list of cells that ``gaugeopt predict`` is asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Reading a file, or a folder, of any supported format."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

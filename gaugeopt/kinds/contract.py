@@ -1,7 +1,5 @@
 """What a kind of value supplies. The plain number is the base of the others."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from typing import Any, ClassVar

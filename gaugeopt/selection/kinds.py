@@ -1,7 +1,5 @@
 """A fit of values of several kinds: numbers by the usual one, and the others as samples."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Opening a file or standard input, unpacking it, and copying what it holds."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import lzma

@@ -1,7 +1,5 @@
 """What a file format supplies. To add one, write a module and list it in ``registry.py``."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, Literal

@@ -1,7 +1,5 @@
 """What files of named arrays share: finding the data among them, and putting it back."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

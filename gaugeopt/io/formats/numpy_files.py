@@ -1,7 +1,5 @@
 """NumPy's files: npy with one array, and npz with several."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The list of file formats, and telling which one a file has."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The ``.tns`` text formats: FROSTT's bare rows, and Tensor Toolbox's, which have a header."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

@@ -1,7 +1,5 @@
 """Numbers from text that Arrow holds, without making a Python string of each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A date that is split over several columns, such as year, month, day and hour."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

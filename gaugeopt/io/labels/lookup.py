@@ -1,7 +1,5 @@
 """From the cells that a user names, by position or by label, to zero-based indices."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any

@@ -1,7 +1,5 @@
 """From labels to modes, and from labels back to positions in a mode."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable

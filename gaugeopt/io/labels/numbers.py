@@ -1,7 +1,5 @@
 """Numbers and gaps as people type them."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math

@@ -1,7 +1,5 @@
 """Labels as JSON, with their types, for the model file."""
 
-from __future__ import annotations
-
 import datetime
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """The steps of a regular time axis that the data passes over."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Recognising labels that are times: by their type, or as numbers with a telling name."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from datetime import date, time, timedelta

@@ -1,7 +1,5 @@
 """What a text table writes beside its numbers: a unit such as % or $, or Eurostat's flags."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Container
 from typing import Any

@@ -1,7 +1,5 @@
 """Recognising times in text: dates, times of day, periods and years."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime

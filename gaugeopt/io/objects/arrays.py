@@ -1,7 +1,5 @@
 """Observations from arrays: dense, masked or sparse."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Arrow's tables as a Dataset. Parquet files and Polars frames both come this way."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

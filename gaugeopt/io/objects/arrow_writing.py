@@ -1,7 +1,5 @@
 """A filled table as Arrow's tables. What came from Arrow is taken from its own arrays."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """The attributes and coordinates of a labelled array, as JSON for the model file, and back."""
 
-from __future__ import annotations
-
 import base64
 import io
 import math

@@ -3,8 +3,6 @@
 An array here is an xarray DataArray, either as stored or as xarray has decoded it.
 """
 
-from __future__ import annotations
-
 import math
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Any object that was read, with its gaps filled."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

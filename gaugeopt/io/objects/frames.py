@@ -1,7 +1,5 @@
 """pandas DataFrames and Series, in and out."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """xarray's DataArrays and Datasets, in and out."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Polars DataFrames and Series, in and out, by way of Arrow."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

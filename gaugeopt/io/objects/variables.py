@@ -1,7 +1,5 @@
 """Which variables of an xarray Dataset, or of a NetCDF file, are to be filled."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The rows that a table lacks: counting them, and adding those of missing time steps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

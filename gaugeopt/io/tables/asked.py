@@ -1,7 +1,5 @@
 """A table that lists the cells which ``gaugeopt predict`` is asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A table with its gaps filled, a block of rows at a time, for any format to write."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Cutting the table out of a grid of cells, which may also hold titles, comments and blanks."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The columns that are not values, as numbers and labels that help to predict the gaps."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gaugeopt.arrays import Floats

@@ -1,7 +1,5 @@
 """Columns that are no plain numbers, rewritten so that the rest of the reader can take them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The modes that a table's rows and its headings make."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a table, long or wide, to a Dataset."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

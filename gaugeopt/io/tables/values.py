@@ -1,7 +1,5 @@
 """The numbers in a table's columns of values."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

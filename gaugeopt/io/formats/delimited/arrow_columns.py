@@ -4,8 +4,6 @@ Arrow's reader of whole files, with a dictionary for each column, takes nearly t
 there are 100,000 numbered slices. Its streaming reader parses on one core.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

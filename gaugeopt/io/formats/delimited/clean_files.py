@@ -4,8 +4,6 @@ The top goes through the general reader, which finds the dialect and the header.
 the two might read differently this one gives up, and so results and errors are the same.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import replace

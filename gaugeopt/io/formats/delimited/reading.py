@@ -1,7 +1,5 @@
 """Any delimited text, as a grid of its fields."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

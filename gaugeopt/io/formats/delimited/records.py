@@ -1,7 +1,5 @@
 """The rows of a text table as they were typed, from which an output is copied."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

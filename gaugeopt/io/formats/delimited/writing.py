@@ -1,7 +1,5 @@
 """Writing a filled table as text, in the dialect that it came in."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Excel workbooks. The old xls format is read, and written as xlsx."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The members of a workbook that change when its table is filled. All others are copied."""
 
-from __future__ import annotations
-
 import re
 import zipfile
 from collections.abc import Mapping, Sequence

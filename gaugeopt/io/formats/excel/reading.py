@@ -1,7 +1,5 @@
 """A sheet of an Excel workbook, as a grid of cells."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

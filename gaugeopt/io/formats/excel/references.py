@@ -1,7 +1,5 @@
 """Keeping a workbook's references true when rows or columns of a sheet move, as Excel would."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 A library that loads and saves a workbook drops its charts and the results of its formulas.
 """
 
-from __future__ import annotations
-
 import math
 import posixpath
 import re

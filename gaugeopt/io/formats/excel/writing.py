@@ -1,7 +1,5 @@
 """Writing a filled table as xlsx: into a copy of its workbook, or else into a new one."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """An image as a tensor of [page ×] row × column [× colour], upright as a viewer shows it."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """MATLAB's files. An output has format 5, unless only the input's 7.3 can hold all that it has."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterator, Mapping

@@ -4,8 +4,6 @@ Such a file is a row of elements, each a type, a size and a body. A variable's b
 elements too: flags, dimensions, name and then its numbers, or a struct's names and fields.
 """
 
-from __future__ import annotations
-
 import io
 import struct
 import zlib

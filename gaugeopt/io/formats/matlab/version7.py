@@ -1,7 +1,5 @@
 """MATLAB's format 7.3, which is HDF5 with the axes of each array in reverse."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Mapping
 from typing import Any

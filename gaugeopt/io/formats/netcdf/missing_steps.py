@@ -1,7 +1,5 @@
 """A copy of a NetCDF file whose time dimension has every step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

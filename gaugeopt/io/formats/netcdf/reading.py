@@ -1,7 +1,5 @@
 """The variables of a NetCDF file that have gaps, as a Dataset."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any

@@ -1,7 +1,5 @@
 """The variables of an open NetCDF file, in all its groups, as they are stored."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Writing NetCDF: into a copy of the input if that was NetCDF, and otherwise anew."""
 
-from __future__ import annotations
-
 import re
 import shutil
 from collections.abc import Callable, Iterator

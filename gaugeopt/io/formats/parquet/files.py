@@ -1,7 +1,5 @@
 """The rows of a Parquet file, and those of a folder, for one machine and for a cluster alike."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

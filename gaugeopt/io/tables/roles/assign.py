@@ -1,7 +1,5 @@
 """The roles of the columns: labels, values, and others that only inform the fit."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 

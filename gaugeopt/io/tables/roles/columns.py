@@ -1,7 +1,5 @@
 """The columns that a table's roles are chosen among: those named, and a split date as one."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the columns of a table hold, and how they go together."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The columns that label a table's rows. Without evidence for any, each row is a sample."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import combinations
