@@ -114,8 +114,7 @@ class Fit:
     @property
     def modes(self) -> tuple[Mode, ...]:
         """Each mode's ``name``, ``length`` and ``labels``, in the order of the axes."""
-        dataset = self._record.dataset
-        return dataset.modes[:1] if dataset.single_series else dataset.modes
+        return self._record.dataset.shown_modes
 
     @property
     def value_name(self) -> str:

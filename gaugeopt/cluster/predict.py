@@ -38,7 +38,7 @@ def predict_folder(
 ) -> Written:
     """The files of ``output`` hold the rows of ``cells`` in order, with the model's values."""
     source, dataset = Source.of(cells), record.dataset
-    modes = dataset.modes[:1] if dataset.single_series else dataset.modes
+    modes = dataset.shown_modes
     if absent := [mode.name for mode in modes if mode.name not in source.columns]:
         raise InputError(
             f"the cells need a column {listed(absent)}, and have {listed([*source.columns])}"
@@ -75,7 +75,7 @@ def _write_piece(piece: Piece, file: Path, record: FitRecord, filling: Filling) 
     table, dataset = piece.frame().replace_schema_metadata(), record.dataset
     frame = to_frame(table)
     indices = np.zeros((len(frame), len(dataset.modes)), np.int64)
-    for k, mode in enumerate(dataset.modes[: 1 if dataset.single_series else None]):
+    for k, mode in enumerate(dataset.shown_modes):
         indices[:, k] = _positions(frame[mode.name], mode, piece)
     covered, layers = predictions.covers(record, indices), [predictions.predict(record, indices)]
     if filling.interval is not None:

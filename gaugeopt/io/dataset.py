@@ -80,6 +80,11 @@ class Dataset:
     limits: Observations | None = field(default=None, repr=False)
 
     @property
+    def shown_modes(self) -> tuple[Mode, ...]:
+        """The modes that the user sees, of which a single series has only one."""
+        return self.modes[:1] if self.single_series else self.modes
+
+    @property
     def time(self) -> int | None:
         """The longest mode of times."""
         times = [

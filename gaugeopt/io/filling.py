@@ -77,8 +77,7 @@ class Completion:
 
     @property
     def modes(self) -> tuple[Mode, ...]:
-        """The modes that the user sees."""
-        return self.dataset.modes[:1] if self.dataset.single_series else self.dataset.modes
+        return self.dataset.shown_modes
 
     @property
     def shape(self) -> tuple[int, ...]:

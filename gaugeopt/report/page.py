@@ -10,7 +10,6 @@ import numpy as np
 from gaugeopt.io.files.atomic import PathLike, atomic_path
 from gaugeopt.model.record import FitRecord, observed_counts
 from gaugeopt.report import diagnostics
-from gaugeopt.report.picking import shown_modes
 from gaugeopt.report.summary import Summary, summarize
 from gaugeopt.report.text import number, percent, shortened
 from gaugeopt.report.verdict import variable_figures
@@ -37,7 +36,7 @@ def write_report(record: FitRecord, path: PathLike) -> None:
 
 
 def render_report(record: FitRecord) -> str:
-    summary, modes = summarize(record), shown_modes(record)
+    summary, modes = summarize(record), record.dataset.shown_modes
     names = " × ".join(shortened(mode.name, 30) for mode in modes)
     title = f"{shortened(record.dataset.value_name, 60)} by {names}"
     digest = base64.b64encode(hashlib.sha256(HOVER_SCRIPT.encode()).digest()).decode()

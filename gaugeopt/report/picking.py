@@ -19,10 +19,6 @@ def has_data(record: FitRecord) -> bool:
     return len(record.dataset.observations.values) > 0
 
 
-def shown_modes(record: FitRecord) -> tuple[Mode, ...]:
-    return record.dataset.modes[:1] if record.dataset.single_series else record.dataset.modes
-
-
 def cells_with_data(record: FitRecord) -> tuple[Ints, Floats]:
     """The observations. Without them, cells in slices that had some stand in, with NaN values."""
     if has_data(record):

@@ -13,7 +13,7 @@ def winning_reading(record: FitRecord) -> list[str]:
     dataset, held = record.dataset, record.result.validation
     if not (held and held.blend and dataset.source.startswith(("a wide", "a long", "a series in"))):
         return []
-    modes = dataset.modes[:1] if dataset.single_series else dataset.modes
+    modes = dataset.shown_modes
     along = "" if record.time is None else f" along {quoted(modes[record.time].name)}"
     is_wide = dataset.source.startswith("a wide")
     shares: Counter[str] = Counter()

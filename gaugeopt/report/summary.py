@@ -47,7 +47,7 @@ def describe_reading(
     """``counts`` are of the observations and their cells, if the dataset does not hold them."""
     observations = dataset.observations
     total, seen = counts or (observations.n, len(observations.values))
-    modes = dataset.modes[:1] if dataset.single_series else dataset.modes
+    modes = dataset.shown_modes
     sizes = " x ".join(f"{quoted(mode.name)[1:-1]} ({mode.length:,})" for mode in modes)
     origin = f"{dataset.file_name} as " if dataset.file_name else ""
     cells = math.prod(observations.shape)
@@ -86,7 +86,7 @@ def never_observed_warning(
 def as_json(record: FitRecord) -> dict[str, Any]:
     """The summary for programs, as ``--json`` prints it."""
     (total, seen), validation = observed_counts(record), record.result.validation
-    modes = record.dataset.modes[: 1 if record.dataset.single_series else None]
+    modes = record.dataset.shown_modes
     return {
         "status": str(record.result.status),
         "loss": record.result.loss,

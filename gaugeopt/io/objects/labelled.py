@@ -87,7 +87,7 @@ def axis_modes(array: Any) -> list[Mode]:
 
 def to_xarray(dataset: Dataset, dense: Floats) -> Any:
     """A value for every cell as a DataArray, with the data's coordinates and attributes."""
-    modes = dataset.modes[:1] if dataset.single_series else dataset.modes
+    modes = dataset.shown_modes
     names = [mode.name for mode in modes]
     array = require("xarray", "to_xarray()").DataArray(
         dense.reshape([mode.length for mode in modes]),

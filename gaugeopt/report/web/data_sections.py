@@ -7,7 +7,7 @@ import numpy as np
 from gaugeopt.model.record import FitRecord
 from gaugeopt.report.heat_maps import draw_slice, slice_height
 from gaugeopt.report.lines import SERIES_HEIGHT, choose_series, count_series, draw_series
-from gaugeopt.report.picking import cells_with_data, has_data, in_order, labels_of, shown_modes
+from gaugeopt.report.picking import cells_with_data, has_data, in_order, labels_of
 from gaugeopt.report.pictures import choose_picture
 from gaugeopt.report.slices import Slice, choose_slices
 from gaugeopt.report.summary import Summary
@@ -27,7 +27,7 @@ def reading_section(record: FitRecord, summary: Summary) -> Markup:
     header = ("Mode", "Labels", "Slices", "Never observed", "Observed cells a slice")
     columns = len(header) if has_data(record) else len(header) - 2
     rows = [tag("tr", (tag("th", text) for text in header[:columns]))]
-    for mode, column in zip(shown_modes(record), cells_with_data(record)[0].T, strict=False):
+    for mode, column in zip(record.dataset.shown_modes, cells_with_data(record)[0].T, strict=False):
         counts = np.unique(column, return_counts=True)[1]
         places = (
             np.arange(mode.length) if mode.length <= 4 else np.array([0, 1, 2, mode.length - 1])
