@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, groupby
@@ -56,12 +56,13 @@ class Source:
     def of(cls, data: Any) -> Source:
         return _from_folder(Path(data)) if isinstance(data, str | os.PathLike) else _from_dask(data)
 
-    def roles(self, settings: ReadSettings) -> tuple[list[str], str]:
+    def roles(self, settings: ReadSettings, unused: Sequence[str] = ()) -> tuple[list[str], str]:
         """The columns of the labels, and that of the values, from their names and types alone."""
         names, first = list(self.columns), 0 if settings.in_python else 1
         labels = [names[find_name(c, names, "column", first)] for c in settings.modes or ()]
         if settings.value is None:
-            value = self._likeliest_value([n for n in names if n not in labels] or names, settings)
+            free = [name for name in names if name not in (*labels, *unused)]
+            value = self._likeliest_value(free or names, settings)
         else:
             value, *others = (names[k] for k in find_names(settings.value, names, "column", first))
             if others:
@@ -72,7 +73,7 @@ class Source:
             raise InputError(
                 f"{settings.spell('modes')} must name each column once, and not that of the values"
             )
-        labels = labels or [name for name in names if name != value]
+        labels = labels or [name for name in names if name not in (value, *unused)]
         checked_shape([1] * len(labels))
         return labels, value
 

@@ -88,3 +88,18 @@ def test_an_adaptive_cluster_starts_a_worker_and_keeps_it(tmp_path, monkeypatch)
         with scheduler.connect(cluster) as client:
             client.submit(int, pure=False).result()
             assert cluster.sync(adaptive.safe_target) == 1
+
+
+@pytest.mark.parametrize("unit", [None, "s"])
+@pytest.mark.parametrize(("labels", "modes"), [(40, 2), (3, 3)], ids=["ratings", "sensors"])
+def test_a_timestamp_is_a_mode_only_where_labels_repeat(client, tmp_path, unit, labels, modes):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.integers(labels, size=(200, 2)), columns=["user", "film"])
+    seconds = 1_500_000_000 + 977 * random.permutation(200)
+    table["rating" if modes == 3 else "stars"] = random.integers(1, 6, 200)
+    table["timestamp"] = pd.to_datetime(seconds, unit=unit) if unit else seconds
+    table.to_parquet(tmp_path / "0.parquet")
+    for data in (tmp_path, in_parts(table)):
+        found = load_table(Source.of(data), ReadSettings(), WorkerPool(client)).dataset
+        assert [mode.name for mode in found.modes] == ["user", "film", "timestamp"][:modes]
+        assert found.value_name == table.columns[2]
