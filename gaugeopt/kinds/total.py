@@ -20,9 +20,8 @@ class Total(Kind):
             return False
         steps = values - np.roll(_around(values)[0], 1, axis=0)
         falls, rises = steps[1:] < 0, (steps[1:] > 0).sum()
-        resets = ((values >= 0) & (values < -steps))[1:][
-            falls
-        ].all() and _STEPS_A_RESET * falls.sum() <= rises
+        are_resets = ((values >= 0) & (values < -steps))[1:][falls].all()
+        resets = are_resets and _STEPS_A_RESET * falls.sum() <= rises
         return bool(rises >= _FEWEST_RISES and resets)
 
     def decode(self, numbers: Floats, given: Floats) -> Floats:

@@ -91,9 +91,8 @@ def stacked_names(rows: list[Row], header: int, start: int) -> tuple[Row | None,
     levels = [accumulate(row, _or_left) for row in rows[first:end]]
     names: Row = [" ".join(str(x) for x in parts if x != "") for parts in zip(*levels, strict=True)]
     names = (names if repeat else rows[header])[: max(map(extent, rows[first:end]))]
-    if not (repeat or (has_index and end == dated - 1 > header + 1)) or len(set(names)) < len(
-        names
-    ):
+    is_stacked = repeat or (has_index and end == dated - 1 > header + 1)
+    if not is_stacked or len(set(names)) < len(names):
         return None, start
     names[0] = rows[end][0] if has_index else names[0]
     return [*names, *[""] * (len(rows[header]) - len(names))], end + has_index
