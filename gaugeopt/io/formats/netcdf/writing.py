@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from gaugeopt.io.objects import cf
 
 # What an interval's ends share with their variable.
 _SHARED_ATTRIBUTES = ("units", "coordinates", "grid_mapping")
-_ROUNDING = r"(least_significant_digit|_Quantize\w+)"
+_ROUNDING = re.compile(r"least_significant_digit|_Quantize\w+")
 
 
 def check_netcdf(completion: Completion) -> None:
@@ -64,17 +64,21 @@ def _fill(path: Path, names: tuple[str, ...], completion: Completion) -> None:
 
 @contextmanager
 def _without_rounding(path: Path, names: tuple[str, ...]) -> Iterator[None]:
-    """Hide the attributes by which the library would round all that it writes, given or not."""
+    """Take off the attributes by which the library would round all that it writes, given or not.
 
-    def rename(pattern: str, by: Callable[[str], str]) -> None:
-        with open_netcdf(path, "a") as file:
-            for variable in map(all_variables(file).__getitem__, names):
-                for key in filter(re.compile(pattern).fullmatch, variable.ncattrs()):
-                    variable.renameAttribute(key, by(key))
-
-    rename(_ROUNDING, lambda key: "x" + key)
+    It reads them as it opens the file. netCDF4 cannot rename them safely: it reads a freed name.
+    """
+    taken = {}
+    with open_netcdf(path, "a") as file:
+        for name in names:
+            variable = all_variables(file)[name]
+            for key in filter(_ROUNDING.fullmatch, variable.ncattrs()):
+                taken[name, key] = variable.getncattr(key)
+                variable.delncattr(key)
     yield
-    rename("x" + _ROUNDING, lambda key: key[1:])
+    with open_netcdf(path, "a") as file:
+        for (name, key), value in taken.items():
+            all_variables(file)[name].setncattr(key, value)
 
 
 def _widen_range(variable: Any, ends: Any, values: Floats) -> None:
