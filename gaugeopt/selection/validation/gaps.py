@@ -24,6 +24,11 @@ _FEWEST_BOXES = 10
 _LARGEST_PATCH, _MOST_MODES = 0.2, 4
 # Boxes that land on no observed cell are drawn again, this many times for each cell to hide.
 _TRIES = 4
+# A track holds at least this many times the cells of a box, and a fold this many tracks.
+_BOXES_A_TRACK, _FEWEST_TRACKS = 4, 3
+# Tracks are thin: at most this share of their cells touch no gap. Hiding a broad strip whole
+# would leave a gap far wider than the real ones.
+_INNER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +110,23 @@ def hide_gaps(seen: Bools, gaps: Gaps, quota: float, random: np.random.Generator
             hidden[box][fresh] = number
             credit -= np.count_nonzero(fresh)
     return hidden
+
+
+def find_tracks(seen: Bools, gaps: Gaps, ordered: Collection[int], quota: float) -> Ints | None:
+    """Number the cells by their track, if a map is ``seen`` only along many separate ones.
+
+    A box would hide a stretch of a track, whose two ends tell more of it than the tracks tell
+    of the land between them.
+    """
+    usual, density = np.median(gaps.sizes), seen.mean()
+    if len(ordered) < 2 or seen.ndim > _MOST_MODES or usual == 1 or density > 0.5:
+        return None
+    if ndimage.binary_erosion(seen, border_value=1).mean() > _INNER * density:
+        return None
+    tracks = ndimage.label(seen, np.ones((3,) * seen.ndim))[0]
+    sizes = np.bincount(tracks[seen])
+    cells = sizes @ sizes / sizes.sum()  # in the track of the average cell
+    return tracks if _BOXES_A_TRACK * density * usual < cells < quota / _FEWEST_TRACKS else None
 
 
 def sampled_cells(mask: Bools, most: int, random: np.random.Generator) -> Ints:

@@ -11,8 +11,15 @@ import numpy as np
 from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.centers.contract import Structure
 from gaugeopt.selection.survey.order import by_fibre
-from gaugeopt.selection.validation.gaps import Gaps, hide_gaps, sample_gaps, sampled_cells
+from gaugeopt.selection.validation.gaps import (
+    Gaps,
+    find_tracks,
+    hide_gaps,
+    sample_gaps,
+    sampled_cells,
+)
 from gaugeopt.selection.validation.remoteness import EMPTY, Remoteness
+from gaugeopt.tensors.cells import renumbered
 from gaugeopt.tensors.dense import marked
 from gaugeopt.tensors.observations import Observations, subset
 
@@ -129,11 +136,17 @@ def hold_out(
     if shaped.sum() <= _FEW_SHAPED * len(shaped):
         holdout = _by_groups(observations, np.arange(size), "", count, quota, random)
     else:
-        if seen.mean() * np.median(shapes.sizes) > quota / _MANY_BOXES:
-            quota = max(quota, min(size / _MOST_FOLDS, _MOST_HELD_OUT))
-        if np.median(shapes.sizes) > quota / _MANY_BOXES and size <= _MOST_FOLDED_CELLS:
+        usual, largest = np.median(shapes.sizes), min(size / _MOST_FOLDS, _MOST_HELD_OUT)
+        if seen.mean() * usual > quota / _MANY_BOXES:
+            quota = max(quota, largest)
+        tracks = find_tracks(seen, shapes, structure.ordered, largest)
+        if (tracks is not None or usual > quota / _MANY_BOXES) and size <= _MOST_FOLDED_CELLS:
             count = max(count, 2)  # a few gaps would settle every choice by luck
-        holdout = _in_boxes(observations, seen, shapes, count, quota, random)
+        if tracks is None:
+            holdout = _in_boxes(observations, seen, shapes, count, quota, random)
+        else:
+            groups = renumbered(tracks[tuple(observations.indices.T)])
+            holdout = _by_groups(observations, groups, " in whole tracks", count, quota, random)
         if holdout.tuning.all() or not holdout.tuning.any():  # too few cells for boxes
             holdout = _by_groups(observations, np.arange(size), "", count, quota, random)
     if hidable is not None:

@@ -88,3 +88,31 @@ def test_a_patch_of_a_map_is_hidden_in_its_own_outline():
     largest = holdout.held.indices[holdout.gaps == np.bincount(holdout.gaps).argmax()]
     assert np.ptp(largest[:, 0]) > 40
     assert np.ptp(largest[:, 1] - largest[:, 0]) < 5
+
+
+def slanting_strips(width, spacing):
+    """Which strip each cell of a map lies in, or -1 between strips."""
+    rows, columns = np.mgrid[:120, :400]
+    across = columns + rows // 8
+    return np.where(across % spacing < width, across // spacing, -1)
+
+
+def test_a_map_seen_along_thin_tracks_holds_out_whole_tracks():
+    strips = slanting_strips(width=1, spacing=7)
+    holdout = holdout_of(observed(np.where(strips < 0, np.nan, 1.0)), ordered=(0, 1))
+    assert "in whole tracks" in holdout.description
+    assert len(holdout.folds) >= 2
+    for fold in holdout.folds:
+        held, train = (set(strips[tuple(part.indices.T)]) for part in (fold.held, fold.train))
+        assert held
+        assert not held & train
+
+
+@pytest.mark.parametrize(
+    ("width", "spacing", "ordered"),
+    [(4, 10, (0, 1)), (1, 100, (0, 1)), (1, 7, (1,))],
+    ids=["broad", "few", "no map"],
+)
+def test_other_strips_are_held_out_in_boxes(width, spacing, ordered):
+    values = np.where(slanting_strips(width, spacing) < 0, np.nan, 1.0)
+    assert "tracks" not in holdout_of(observed(values), ordered=ordered).description
