@@ -20,7 +20,7 @@ from gaugeopt.errors import GaugeoptWarning
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.resources import available_threads
-from gaugeopt.selection.ball_centers import final_blend, plausible_range
+from gaugeopt.selection.ball_centers import plausible_range
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.survey.ranges import given_limits
@@ -164,7 +164,7 @@ def _learn(table: Floats, options: Options) -> _RowBlend:
         context = Context(cells, structure, Run(options, budget))
         contest = Contest(context, centers)
         contest.run(budget.part(_CHOOSING))
-        blend = final_blend(context, contest)
+        blend = contest.final_blend()
         members = [(p.units, _row_model(p.estimate)) for p in contest.refit(blend.shares, budget)]
     limits = plausible_range(context, 1.0)
     return _RowBlend(members, blend.weights[0], limits, np.nanmin(table, axis=0) / 2)

@@ -68,7 +68,7 @@ class Run:
         """Hand the best model to ``on_checkpoint`` if one is due. Cheap to call otherwise."""
         if self.on_checkpoint and self.wants_checkpoint:
             start = self.budget.elapsed
-            self.on_checkpoint(best_so_far())
+            self.on_checkpoint(replace(best_so_far(), status=Status.INTERRUPTED))
             taken = self.budget.elapsed - start
             self._quiet_until = start + max(taken, _CHECKPOINT_PAUSE * (taken - _QUICK_CHECKPOINT))
 

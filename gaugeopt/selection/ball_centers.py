@@ -1,21 +1,23 @@
 """The centres that a user can name, for a ball: zero, the mean, and the blend."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from gaugeopt.ball.limits import Limits
+from gaugeopt.ball.result import Result
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.placement import BallCenter, Placement
+from gaugeopt.selection.atoms.placement import BallCenter, PlacedBall
 from gaugeopt.selection.blending import Blend, ScaledEstimate
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.units import extremes, variable_of
 from gaugeopt.selection.validation.holdout import joined
-from gaugeopt.selection.validation.remoteness import Remoteness
 from gaugeopt.tensors.cp import CPTensor
-from gaugeopt.tensors.dense import DenseTensor, Tensor, marked
+from gaugeopt.tensors.dense import DenseTensor, Tensor
+from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import mean_tensor
 
@@ -29,43 +31,54 @@ def plain_center(context: Context, name: str) -> BallCenter:
     """Zero if the ``name`` is "none", and else the mean."""
     folds, structure = context.holdout.folds, context.structure
 
-    def placement(cells: Observations) -> Placement:
+    def model_of(cells: Observations) -> GaugeModel:
+        if not context.options.named_loss.quadratic:
+            return PlacedBall(context, cells, None, name).model()
         mean = mean_tensor(cells, structure.variables, structure.nonnegative)
-        return Placement(context, cells, None if name == "none" else mean)
+        center = None if name == "none" else mean
+        return GaugeModel.without_atoms(cells.shape, context.family, center)
 
-    placements = [placement(fold.train) for fold in folds]
-    pairs = zip(placements, folds, strict=True)
+    models = [model_of(fold.train) for fold in folds]
+    predictions = joined(m.predict(f.held.indices) for m, f in zip(models, folds, strict=True))
     return BallCenter(
-        name,
-        joined(each.center_alone().predict(fold.held.indices) for each, fold in pairs),
-        placements.__getitem__,
-        lambda _: placement(context.observations),
+        context, name, predictions, models.__getitem__, lambda _: model_of(context.observations)
     )
 
 
 def blended_center(context: Context, contest: Contest) -> BallCenter:
     """The contest's blend as it stands. Its refit also weighs the cells that were scored."""
-    blend, structure = contest.blend, context.structure
+    blend = contest.blend
 
     @cache
-    def on_fold(number: int) -> Placement:
-        train = context.holdout.folds[number].train
-        seen = None
-        if structure.dense:
-            seen = Remoteness(marked(train.indices, structure.shape), structure)
+    def on_fold(number: int) -> GaugeModel:
         parts = [member.parts[number] for member in blend.members]
-        return _placement(blend, parts, train, seen)
+        return _model(blend, parts, context.holdout.folds[number].train)
 
-    def refit(budget: Budget) -> Placement:
-        final = final_blend(context, contest)
-        seen = context.remoteness if structure.dense else None
-        return _placement(final, contest.refit(final.shares, budget), context.observations, seen)
+    def refit(budget: Budget) -> GaugeModel:
+        final = contest.final_blend()
+        return _model(final, contest.refit(final.shares, budget), context.observations)
 
-    return BallCenter("smooth", blend.predictions, on_fold, refit)
+    return BallCenter(context, "smooth", blend.predictions, on_fold, refit)
 
 
-def final_blend(context: Context, contest: Contest) -> Blend:
-    return Blend.of(context, contest.members, np.ones(len(context.holdout.tuning), bool))
+def from_exact_center(context: Context, contest: Contest) -> Result | None:
+    """Only the folds whose own fit is exact are scored, since the final one is like those."""
+    cells, holdout = context.observations, context.holdout
+    for member in contest.exact_members():
+        (part,) = contest.refit({member: 1.0}, context.run.budget)
+        model = _without_atoms(context, part.tensor())
+        if context.is_exact(cells, model.predict(cells.indices)):
+            sizes = [len(fold.tuning) for fold in holdout.folds]
+            alike = np.repeat([each.estimate.exact for each in member.parts], sizes)
+            if (alike & ~holdout.tuning).any():
+                holdout = replace(holdout, tuning=holdout.tuning | ~alike)
+            predictions = member.predictions
+            validation = context.measure(holdout, predictions, predictions, contest.yardsticks())
+            if validation.mean_error > 0 and not validation.beats_mean:
+                continue  # it only lists the observations
+            validation = replace(validation, blend=((member.center.name, 1.0),))
+            return context.exact_result(model, "smooth", validation)
+    return None
 
 
 def plausible_range(context: Context, relative_error: float) -> Limits:
@@ -81,21 +94,21 @@ def plausible_range(context: Context, relative_error: float) -> Limits:
     return Limits(low.clip(floor), high.clip(floor), mode)
 
 
-def _placement(
-    blend: Blend, parts: Sequence[ScaledEstimate], cells: Observations, seen: Remoteness | None
-) -> Placement:
-    context = blend.context
-    mean = mean_tensor(
-        context.observations, context.structure.variables, context.options.nonnegative
-    )
+def _model(blend: Blend, parts: Sequence[ScaledEstimate], cells: Observations) -> GaugeModel:
+    """The blend of ``parts``, one a member, which were fitted to ``cells``."""
+    context, structure = blend.context, blend.context.structure
+    mean = mean_tensor(context.observations, structure.variables, structure.nonnegative)
     variance = context.tuning_error(mean.predict(context.holdout.held.indices))
     limits = plausible_range(context, context.tuning_error(blend.predictions) / (variance or 1.0))
-    tensor = with_signs(context, blend.tensor(parts, seen, limits))
-    return Placement(context, cells, tensor, stretched=True, atoms=blend.atoms(parts))
+    model = _without_atoms(context, blend.tensor(parts, cells, limits))
+    for part, share in zip(parts, blend.weights[0, 0].tolist(), strict=True):
+        if part.estimate.atoms is not None:
+            return replace(part.estimate.atoms, center=model.center, share=share)
+    return model
 
 
-def with_signs(context: Context, tensor: Tensor) -> Tensor:
+def _without_atoms(context: Context, tensor: Tensor) -> GaugeModel:
     """Where nonnegative factors are promised, an array of the values gives them."""
     if isinstance(tensor, CPTensor) and context.options.nonnegative and context.structure.dense:
-        return DenseTensor(tensor.to_dense().clip(0))
-    return tensor
+        tensor = DenseTensor(tensor.to_dense().clip(0))
+    return GaugeModel.without_atoms(tensor.shape, context.family, tensor)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
 
@@ -17,11 +17,11 @@ from gaugeopt.centers.contract import Center, Estimate
 from gaugeopt.centers.scales import scale_at, slice_scales
 from gaugeopt.selection.context import Context
 from gaugeopt.selection.units import Units, variable_of
-from gaugeopt.selection.validation.remoteness import KINDS, Remoteness, gap_kinds
+from gaugeopt.selection.validation.remoteness import KINDS, gap_kinds
 from gaugeopt.selection.views import View
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.dense import DenseTensor, Tensor, along
-from gaugeopt.tensors.model import GaugeModel
+from gaugeopt.tensors.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,37 +98,22 @@ class Blend:
             totals[member.center.name] += share  # type: ignore[assignment]
         return tuple(totals.most_common())
 
-    def atoms(self, parts: Sequence[ScaledEstimate]) -> GaugeModel | None:
-        """Those that a member brings, with its share. There is one part a member."""
-        for part, share in zip(parts, self.weights[0, 0].tolist(), strict=True):
-            if part.estimate.atoms is not None:
-                return replace(part.estimate.atoms, share=share)
-        return None
-
     def tensor(
-        self, parts: Sequence[ScaledEstimate], remoteness: Remoteness | None, limits: Limits | None
+        self, parts: Sequence[ScaledEstimate], cells: Observations, limits: Limits
     ) -> Tensor:
-        """The blend, less its ``atoms``. It is an array unless no part needs one."""
-        context, order = self.context, len(self.context.structure.shape)
-        plain = {number: part for number, part in enumerate(parts) if part.estimate.atoms is None}
-        if not plain:
-            return CPTensor.constant(0.0, context.structure.shape)
-        if remoteness is None or (
-            len(parts) == 1 and isinstance(parts[0].estimate.tensor, CPTensor)
-        ):
-            tensors = [part.tensor() for part in plain.values()]
-            if all(isinstance(tensor, CPTensor) for tensor in tensors):
-                pairs = zip(tensors, self.weights[0, 0, list(plain)], strict=True)
-                return reduce(add, (t.scaled(w) for t, w in pairs if isinstance(t, CPTensor)))
-        assert remoteness is not None
-        kinds = remoteness.kinds()
-        variables = along(np.arange(self.weights.shape[1]), context.structure.variables or 0, order)
-        total = np.zeros(context.structure.shape)
-        for number, part in plain.items():
-            values = part.tensor().to_dense()
-            total += self.weights[kinds, variables, number] * (
-                limits.clip_array(values) if limits else values
-            )
+        """The blend of fits to ``cells``, less any atoms: an array unless no part needs one."""
+        context, structure = self.context, self.context.structure
+        tensors = {k: part.tensor() for k, part in enumerate(parts) if part.estimate.atoms is None}
+        if not tensors:
+            return CPTensor.constant(0.0, structure.shape)
+        factored = {k: tensor for k, tensor in tensors.items() if isinstance(tensor, CPTensor)}
+        if len(factored) == len(tensors) and (len(parts) == 1 or not structure.dense):
+            return reduce(add, (t.scaled(self.weights[0, 0, k]) for k, t in factored.items()))
+        kinds = context.remoteness(cells).kinds()
+        variables = along(np.arange(self.weights.shape[1]), structure.variables or 0, kinds.ndim)
+        total = np.zeros(structure.shape)
+        for k, tensor in tensors.items():
+            total += self.weights[kinds, variables, k] * limits.clip_array(tensor.to_dense())
         return DenseTensor(total)
 
 

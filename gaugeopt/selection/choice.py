@@ -9,20 +9,12 @@ from gaugeopt.arrays import Floats
 from gaugeopt.ball.result import Result, Status
 from gaugeopt.centers.catalogue import CENTERS
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.selection.atoms.few_atoms import (
-    AtomSearch,
-    compresses,
-    explains,
-    few_atoms,
-    may_be_signs,
-)
-from gaugeopt.selection.atoms.given_radius import fit_folds, fit_in_ball
-from gaugeopt.selection.atoms.path import along_path
-from gaugeopt.selection.atoms.placement import Candidate, Placement
-from gaugeopt.selection.ball_centers import blended_center, final_blend, plain_center
+from gaugeopt.selection.atoms.candidates import Candidate, along_path, at_radius, few_atoms
+from gaugeopt.selection.atoms.placement import PlacedBall
+from gaugeopt.selection.atoms.search import AtomSearch, compresses, explains, may_be_signs
+from gaugeopt.selection.ball_centers import blended_center, from_exact_center, plain_center
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
-from gaugeopt.selection.exact_fits import from_exact_atoms, from_exact_center
 from gaugeopt.selection.measure import MEAN
 from gaugeopt.tensors.model import GaugeModel
 
@@ -43,35 +35,40 @@ def choose(context: Context) -> Result:
     search = AtomSearch(context)
     round_zero = options.center in (None, "auto", "none") and not options.names_variables
     round_zero &= options.named_loss.quadratic and not context.has_empty_steps
-    if round_zero and (options.center == "none" or may_be_signs(context)):
-        with context.stage(budget, 0.25) as stage:
-            search.glance(stage)
-        if found := from_exact_atoms(context, search):
-            return found
+    looks_so = round_zero and (options.center == "none" or may_be_signs(context))
+    if looks_so and (found := search.glance(budget.part(0.25))):
+        return found
     choice = _Choice(context)
     if found := choice.try_centers(0.7):
         return found
-    if round_zero and (choice.explains_little() or search.error() < choice.error()):
-        with context.stage(budget, 0.4) as stage:
-            search.search(stage)
-        if found := from_exact_atoms(context, search):
-            return found
-    with context.stage(budget, 0.5) as stage:
-        choice.try_atoms(search, stage)
+    hopeful = round_zero and (choice.explains_little() or search.error < choice.error())
+    if hopeful and (found := search.look(budget.part(0.4))):
+        return found
+    choice.try_atoms(search, budget.part(0.5))
     return choice.finish()
 
 
 def fit_at_radius(context: Context, radius: float) -> Result:
-    choice, budget = _Choice(context), context.run.budget
-    choice.try_centers(0.4)
-    center = choice.best.center
-    with context.stage(budget, 0.3) as stage:
-        models = fit_folds(context, center, radius, stage)
-    choice.best = replace(choice.best, predictions=center.with_atoms(context, models))
-    with context.stage(budget, 0.5) as stage:
-        placement = center.refit(stage)
-    like = choice.result(placement.center_alone(), Status.INTERRUPTED)
-    return fit_in_ball(placement, radius, like, models[0] if budget.exhausted else None)
+    """The optimum at a given radius: round a centre, or round zero with its error measured."""
+    run, like = context.run, context.run.resume
+    if like is not None and like.validation is not None:
+        start: GaugeModel | None = like.model
+    else:
+        choice = _Choice(context)
+        choice.try_centers(0.4)
+        choice.best = at_radius(choice.best.center, radius, run.budget.part(0.3))
+        like = choice.result(choice.best.center.refit(run.budget.part(0.5)))
+        start = choice.best.stand_in() if run.budget.exhausted else None
+
+    def described(result: Result) -> Result:
+        return replace(result, center=like.center, validation=like.validation, limits=like.limits)
+
+    cut_short, final = run.budget.fell_short, run.relaying(described)
+    ball = PlacedBall(context, context.observations, like.model.center, like.center, final)
+    result = described(ball.optimize(radius, start))
+    # A proof stands though validation was cut short, but an unfinished centre should be told.
+    optimal = result.status is Status.OPTIMAL and like.center != "smooth"
+    return result if optimal else replace(result, status=run.status(cut_short, result.status))
 
 
 class _Choice:
@@ -92,9 +89,7 @@ class _Choice:
         self._contest = Contest(
             context, [c for c in CENTERS if c.simple or (blends and (free or c.loss.quadratic))]
         )
-        self.best = Candidate.without_atoms(
-            plain_center(context, "none" if self._asked == "none" else "mean")
-        )
+        self.best = Candidate(plain_center(context, "none" if self._asked == "none" else "mean"))
 
     def try_centers(self, share: float) -> Result | None:
         """Run the contest. Returns the whole result if a centre turns out to fit exactly."""
@@ -103,10 +98,10 @@ class _Choice:
         def take_blend() -> None:
             only_mean = contest.blend.members == contest.members[:1]
             if self._asked in ("auto", "smooth") and not only_mean:
-                self._take(Candidate.without_atoms(blended_center(context, contest)))
+                self._take(Candidate(blended_center(context, contest)))
 
-        with context.stage(self._budget, share) as stage:
-            contest.run(stage, lambda: take_blend() if context.run.wants_checkpoint else None)
+        stage = self._budget.part(share)
+        contest.run(stage, lambda: take_blend() if context.run.wants_checkpoint else None)
         take_blend()
         wants_atoms = context.options.radius is not None or not context.options.pursues
         wants_atoms |= context.has_empty_steps or not self._squared
@@ -130,10 +125,9 @@ class _Choice:
         context = self._context
         error = context.tuning_error(self.best.predictions)
         enough = max(_PROMISING * error, _NEARLY_EXACT * self._error_of_mean())
-        if search.error() < enough or (self._asked == "mean" and self._squared):
+        if search.error < enough or (self._asked == "mean" and self._squared):
             center = self.best.center if self._asked == "mean" else plain_center(context, "none")
-            with context.stage(budget, 0.5) as stage:
-                candidate = few_atoms(context, center, stage)
+            candidate = few_atoms(center, budget.part(0.5))
             if candidate is not None and (
                 context.tuning_error(candidate.predictions) < error
                 or explains(context, candidate.stand_in(), context.holdout.folds[0].train)
@@ -142,21 +136,17 @@ class _Choice:
         # Whoever names an algorithm or an oracle wants it to run, so the ball cannot be a point.
         lacking = not context.options.pursues and self.best.radius == 0
         if self._asked != "auto" or lacking:
-            candidate = along_path(context, self.best.center, budget)
+            candidate = along_path(self.best.center, budget)
             if lacking or self._wins(candidate.predictions):
                 self._take(candidate)
 
     def finish(self) -> Result:
         context, best = self._context, self.best
-        with context.stage(self._budget, 0.85 if best.radius else 1.0) as stage:
-            placement = best.center.refit(stage)
-        with context.stage(self._budget, 1.0 if context.options.pursues else 0.5) as stage:
-            model = (
-                best.stand_in() if stage.exhausted and best.radius else best.refit(placement, stage)
-            )
-        result = self.result(model, context.status(Status.EARLY_STOPPED))
+        center = best.center.refit(self._budget.part(0.85 if best.radius else 1.0))
+        stage = self._budget.part(1.0 if context.options.pursues else 0.5)
+        result = self.result(best.refit(center, stage))
         if best.radius > 0 and not self._budget.exhausted:
-            result = self._certified(result, placement)
+            result = self._certified(result, center)
         else:
             context.run.report("fit", result.loss, result.lower_bound, len(result.model.weights))
         # Validation picked the ball, so a proof counts only if it holds for every ball. A centre
@@ -168,31 +158,21 @@ class _Choice:
             return replace(result, status=Status.OPTIMAL)
         return result
 
-    def result(self, model: GaugeModel, status: Status) -> Result:
+    def result(self, model: GaugeModel) -> Result:
         context, best = self._context, self.best
-        cells, limits = context.observations, context.limits(context.observations)
-        fitted, predictions = model.predict(cells.indices), best.predictions
-        if limits is not None:
-            fitted = limits.clip(fitted, cells.indices)
-        if best.radius > 0 or context.options.radius is not None:
-            predictions = context.clipped(predictions)
         smooth = best.center.name == "smooth"
-        yardsticks = self._contest.yardsticks()
         validation = context.measure(
             context.holdout,
-            predictions,
+            context.clipped(best.predictions) if best.models else best.predictions,
             self._center_alone(),
-            yardsticks,
+            self._contest.yardsticks(),
             model if smooth or not self._squared else None,
         )
-        validation = replace(
-            validation, blend=final_blend(context, self._contest).named_shares() if smooth else ()
-        )
-        loss, radius = cells.loss(fitted), max(best.radius, float(model.weights.sum()))
-        bound = min(cells.least_loss, loss)
-        if not self._squared:
-            loss, bound = model.mean_loss(cells), 0.0
-        return Result(model, status, loss, bound, radius, best.center.name, validation, limits)
+        if smooth:
+            validation = replace(validation, blend=self._contest.final_blend().named_shares())
+        limits = context.limits(context.observations)
+        result = context.result(model, best.center.name, validation, limits)
+        return replace(result, radius=max(best.radius, result.radius))
 
     def _error_of_mean(self) -> float:
         return self._context.tuning_error(self._contest.yardsticks()[MEAN])
@@ -214,22 +194,20 @@ class _Choice:
 
     def _take(self, candidate: Candidate) -> None:
         self.best = candidate
-        self._context.run.checkpoint(lambda: self.result(candidate.stand_in(), Status.INTERRUPTED))
+        self._context.run.checkpoint(lambda: self.result(candidate.stand_in()))
 
-    def _certified(self, result: Result, placement: Placement) -> Result:
+    def _certified(self, result: Result, center: GaugeModel) -> Result:
         """``result`` with a proved bound, and reached again by the algorithm that was named."""
-        context, afresh = self._context, not self._context.options.pursues
-        if context.structure.variables is not None and not afresh:
+        context, cells = self._context, self._context.observations
+        afresh, standardised = not context.options.pursues, context.structure.variables is not None
+        if standardised and not afresh:
             return result  # the bound would be about standardised values, and the loss is not
-        ball = placement.ball(context.run.relaying(lambda _: result), trial=False)
-        cells = context.observations
-        goal = result.model.mean_loss(cells)
-        if context.structure.variables is not None:
-            goal = float(
-                np.mean(context.scaled_errors(cells, result.model.predict(cells.indices)) ** 2)
-            )
+        run, goal = context.run.relaying(lambda _: result), result.model.mean_loss(cells)
+        if standardised:
+            errors = context.scaled_errors(cells, result.model.predict(cells.indices))
+            goal = float(np.mean(errors**2))
         # The named algorithm starts afresh, and stops at the loss that validation chose.
-        final = ball.solve(
+        final = PlacedBall(context, cells, center.center, result.center, run).solve(
             result.radius,
             self._budget,
             start=None if afresh else result.model,
@@ -241,9 +219,7 @@ class _Choice:
         if cut_short and final.loss > goal:
             result = replace(result, status=final.status)
         elif afresh:
-            result = self.result(
-                placement.placed(final.model), context.status(Status.EARLY_STOPPED)
-            )
-        if context.structure.variables is not None:
+            result = self.result(final.model)
+        if standardised:
             return result
         return replace(result, lower_bound=min(final.lower_bound, result.loss))

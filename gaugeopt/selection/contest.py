@@ -53,6 +53,10 @@ class Contest:
         """The best that is known so far."""
         return Blend.of(self._context, self.members, self._context.holdout.tuning)
 
+    def final_blend(self) -> Blend:
+        """For the fit to all observations, which also weighs the cells that were scored."""
+        return Blend.of(self._context, self.members, np.ones_like(self._context.holdout.tuning))
+
     def run(self, budget: Budget, watch: Callable[[], None] = lambda: None) -> None:
         """Take every step that promises a gain. ``watch`` is called between them."""
         simple = [(center, cost) for center, cost in self._costs.items() if center.simple][1:]

@@ -1,22 +1,21 @@
 """What the stages of a validated fit share."""
 
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gaugeopt.arrays import Bools, Floats
 from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
-from gaugeopt.ball.result import Status
+from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
 from gaugeopt.ball.validation import Validation
 from gaugeopt.centers.contract import EXACT, Structure
-from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.measure import measure
-from gaugeopt.selection.survey.ranges import find_limits, given_limits
+from gaugeopt.selection.survey.ranges import find_limits, given_limits, signs_only
 from gaugeopt.selection.units import Units, variable_of
 from gaugeopt.selection.validation.holdout import Holdout, hold_out, joined
 from gaugeopt.selection.validation.remoteness import Remoteness
@@ -45,17 +44,16 @@ class Context:
         unwanted: Bools | None = None,
     ) -> None:
         self.observations, self.structure, self.run = observations, structure, run
-        self.options, self._unwanted, self._cut_short = run.options, unwanted, False
+        self.options, self._unwanted = run.options, unwanted
         self.family = named_family(structure.shape, run.options)
+        # Of every cell from the given ones. The final blend and its intervals ask for the same.
+        self.remoteness = lru_cache(1)(
+            lambda cells: Remoteness(marked(cells.indices, structure.shape), structure)
+        )
 
     @cached_property
     def holdout(self) -> Holdout:
         return hold_out(self.observations, self.structure, self.random("holdout"), self._unwanted)
-
-    @cached_property
-    def remoteness(self) -> Remoteness:
-        """From all observations. The tensor must be dense."""
-        return Remoteness(marked(self.observations.indices, self.structure.shape), self.structure)
 
     @cached_property
     def spreads(self) -> Floats:
@@ -129,7 +127,7 @@ class Context:
             if mode != structure.time or len(predictions) >= _CELLS_A_STEP * length
         ]
         if model is not None and structure.dense:
-            array = model.to_dense(), self.remoteness
+            array = model.to_dense(), self.remoteness(self.observations)
         traits, random = Traits(structure, self.spreads, classes, array), self.random("intervals")
         return measure(holdout, predictions, center_predictions, yardsticks, traits, random)
 
@@ -137,15 +135,25 @@ class Context:
         """A stream of its own for each purpose, so that one stage never disturbs another."""
         return np.random.default_rng([self.options.seed, zlib.crc32(purpose.encode())])
 
-    @contextmanager
-    def stage(self, budget: Budget, share: float) -> Iterator[Budget]:
-        """A share of ``budget``. If it runs out, the fit's status will say so."""
-        part = budget.part(share)
-        yield part
-        self._cut_short |= part.exhausted or part.fell_short
+    def result(
+        self, model: GaugeModel, center: str, validation: Validation, limits: Limits | None
+    ) -> Result:
+        """Its status says whether any stage has run out of its share of the time."""
+        cells, status = self.observations, self.run.status(self.run.budget.fell_short)
+        if self.options.named_loss.quadratic:
+            fitted = model.predict(cells.indices)
+            loss = cells.loss(limits.clip(fitted, cells.indices) if limits else fitted)
+            bound = min(cells.least_loss, loss)
+        else:
+            loss, bound = model.mean_loss(cells), 0.0
+        radius = float(model.weights.sum())
+        return Result(model, status, loss, bound, radius, center, validation, limits)
 
-    def status(self, otherwise: Status) -> Status:
-        return self.run.status(self._cut_short, otherwise)
+    def exact_result(self, model: GaugeModel, center: str, validation: Validation) -> Result:
+        """The end of a fit that needs no choosing: the data is a few atoms, or of low rank."""
+        result = self.result(model, center, validation, signs_only(self.limits(self.observations)))
+        self.run.report("fit", result.loss, result.lower_bound, len(model.weights))
+        return replace(result, status=Status.OPTIMAL)
 
 
 def named_family(shape: tuple[int, ...], options: Options) -> AtomFamily:

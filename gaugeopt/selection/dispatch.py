@@ -13,8 +13,6 @@ from gaugeopt.ball.oracles import exact_oracle
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Structure
-from gaugeopt.selection.atoms.given_radius import fit_in_ball
-from gaugeopt.selection.atoms.placement import Placement
 from gaugeopt.selection.choice import choose, fit_at_radius
 from gaugeopt.selection.context import Context, named_family
 from gaugeopt.selection.large_fields import as_large_field, fit_large_field
@@ -84,20 +82,10 @@ def solve(
         constant and options.center == "none" and options.radius is None
     ):
         return bounded(_fit_constant(compact, run))
-    result = _validated(Context(compact, structure, run, unwanted))
+    context = Context(compact, structure, run, unwanted)
+    result = choose(context) if options.radius is None else fit_at_radius(context, options.radius)
     run.warn_unless_useful(result)
     return result
-
-
-def _validated(context: Context) -> Result:
-    earlier, radius = context.run.resume, context.options.radius
-    if radius is None:
-        return choose(context)
-    if earlier is None or earlier.validation is None:
-        return fit_at_radius(context, radius)
-    stretched = earlier.center == "smooth"
-    placement = Placement(context, context.observations, earlier.model.center, stretched)
-    return fit_in_ball(placement, radius, earlier, earlier.model)
 
 
 def _fit_constant(observations: Observations, run: Run) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaugeopt.arrays import Bools
 from gaugeopt.ball.options import Options
-from gaugeopt.ball.result import Result, Status
+from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.catalogue import CENTERS, FIELDS
 from gaugeopt.centers.contract import Resources, Structure
@@ -78,19 +78,14 @@ def fit_large_field(
     context = Context(cells, replace(structure, dense=True), run, unwanted)
     center, options, (fold,) = FIELDS[len(structure.field)], run.options, context.holdout.folds
     limits, held = context.limits(fold.train), fold.held.indices
-    with context.stage(run.budget, _FIT_TIME) as stage:
-        work = _WORK_A_SECOND * options.time_limit
-        resources = Resources(stage, context.random("field"), options.threads, work)
-        estimate = center.fit(fold.train, structure, resources)
+    stage, work = run.budget.part(_FIT_TIME), _WORK_A_SECOND * options.time_limit
+    resources = Resources(stage, context.random("field"), options.threads, work)
+    estimate = center.fit(fold.train, structure, resources)
     predictions = limits.clip(estimate.predict(held), held) if limits else estimate.predict(held)
     run.report("centre", fold.held.loss(predictions), 0.0, 0, center.name)
-    with context.stage(run.budget, _FIT_TIME) as stage:
-        estimate = center.fit(cells, structure, replace(resources, budget=stage), [estimate])
+    resources = replace(resources, budget=run.budget.part(_FIT_TIME))
+    estimate = center.fit(cells, structure, resources, [estimate])
     model = GaugeModel.without_atoms(cells.shape, context.family, estimate.tensor)
     mean = {MEAN: np.full(len(held), fold.train.values.mean())}
     validation = context.measure(context.holdout, predictions, predictions, mean, model)
-    validation = replace(validation, blend=((center.name, 1.0),))
-    fitted = model.predict(cells.indices)
-    loss = cells.loss(limits.clip(fitted, cells.indices) if limits else fitted)
-    status, bound = context.status(Status.EARLY_STOPPED), min(cells.least_loss, loss)
-    return Result(model, status, loss, bound, 0.0, "smooth", validation, limits)
+    return context.result(model, "smooth", replace(validation, blend=((center.name, 1.0),)), limits)

@@ -1,10 +1,7 @@
 """Where a ball lies: its centre, and how it is stretched."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -21,92 +18,59 @@ from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
 
 
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """A ball for ``cells`` round ``tensor``, ``stretched`` to follow the residuals or not.
+class PlacedBall(Ball):
+    """A ball for ``cells`` round ``center``. Round the blend, it stretches with the ``residuals``.
 
-    Where variables differ in unit, the ball and its loss are those of the standardised values.
-    A blend that brings ``atoms`` of its own leaves no room for a ball.
+    Where variables differ in unit, the ball, the residuals and the loss are those of the
+    standardised values, and only the models are in the user's units. It is a trial ball unless it
+    is given the ``final`` run.
     """
 
-    context: Context
-    cells: Observations
-    tensor: Tensor | None
-    stretched: bool = False
-    atoms: GaugeModel | None = None
-
-    @cached_property
-    def residuals(self) -> Floats:
-        """In the units of the ball."""
-        values = self.cells.values
-        left = values if self.tensor is None else values - self.tensor.predict(self.cells.indices)
-        mode = self.context.structure.variables
-        return left if mode is None else left / self.context.spreads[self.cells.indices[:, mode]]
-
-    def ball(self, run: Run, trial: bool = True) -> Ball:
-        """Its models, and any that it starts from, go through ``placed``."""
-        cells, family, scales = self.cells, self.context.family, None
-        if self.stretched:
+    def __init__(
+        self,
+        context: Context,
+        cells: Observations,
+        center: Tensor | None,
+        name: str,
+        final: Run | None = None,
+    ) -> None:
+        mode, run = context.structure.variables, final or context.run
+        left = cells.values if center is None else cells.values - center.predict(cells.indices)
+        self.residuals = left if mode is None else left / context.spreads[cells.indices[:, mode]]
+        scales = None
+        if name == "smooth":
             scales = slice_scales(cells.indices, self.residuals, cells.shape)
-        if self.context.structure.variables is None:
-            return Ball(cells, family, run, self.tensor, scales, trial=trial)
-        return Ball(with_values(cells, self.residuals), family, run, None, scales, trial=trial)
-
-    def placed(self, model: GaugeModel) -> GaugeModel:
-        """A model of ``ball()``, in the user's units."""
-        mode = self.context.structure.variables
         if mode is None:
-            return model
-        scales = list(model.scales or map(np.ones, model.shape))
-        scales[mode] = scales[mode] * self.context.spreads
-        return replace(model, center=self.tensor, scales=tuple(scales))
-
-    def center_alone(self) -> GaugeModel:
-        if self.atoms is not None:
-            return replace(self.atoms, center=self.tensor)
-        if not self.context.options.named_loss.quadratic:
-            return self.ball(self.context.run).model()
-        return GaugeModel.without_atoms(self.cells.shape, self.context.family, self.tensor)
+            super().__init__(cells, context.family, run, center, scales, trial=not final)
+        else:
+            standard = with_values(cells, self.residuals)
+            super().__init__(standard, context.family, run, None, scales, trial=not final)
+            in_units = list(scales or map(np.ones, cells.shape))
+            in_units[mode] = in_units[mode] * context.spreads
+            self._center, self._scales = center, tuple(in_units)
 
 
 @dataclass(frozen=True, eq=False)
 class BallCenter:
     """A kind of centre, by its public ``name``, and its ``predictions`` for the held-out cells.
 
-    ``on_fold`` places the ball for one fold, and ``refit`` for all observations.
+    ``on_fold`` gives it as a model for one fold, and ``refit`` for all observations. A blend that
+    brings atoms of its own leaves no room for a ball.
     """
 
+    context: Context
     name: str
     predictions: Floats
-    on_fold: Callable[[int], Placement]
-    refit: Callable[[Budget], Placement]
+    on_fold: Callable[[int], GaugeModel]
+    refit: Callable[[Budget], GaugeModel]
 
-    def with_atoms(self, context: Context, models: list[GaugeModel]) -> Floats:
-        """The held-out predictions of one placed model a fold."""
-        pairs = zip(models, context.holdout.folds, strict=True)
+    def ball(self, number: int) -> PlacedBall:
+        """The ball of one fold."""
+        train = self.context.holdout.folds[number].train
+        return PlacedBall(self.context, train, self.on_fold(number).center, self.name)
+
+    def with_atoms(self, models: Sequence[GaugeModel]) -> Floats:
+        """The held-out predictions of one model a fold."""
+        pairs = zip(models, self.context.holdout.folds, strict=True)
         atoms = joined(replace(m, center=None).predict(fold.held.indices) for m, fold in pairs)
         return np.asarray(self.predictions + atoms) if models[0].loss.quadratic else atoms
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A model round ``center``, and its ``predictions`` for the held-out cells.
-
-    ``stand_in`` gives a model that is usable as it is, though it may have seen one fold only.
-    ``refit`` fits the model to all observations, given the ball's placement for them.
-    """
-
-    center: BallCenter
-    predictions: Floats
-    stand_in: Callable[[], GaugeModel]
-    refit: Callable[[Placement, Budget], GaugeModel]
-    radius: float = 0.0
-
-    @classmethod
-    def without_atoms(cls, center: BallCenter) -> Candidate:
-        return cls(
-            center,
-            center.predictions,
-            lambda: center.on_fold(0).center_alone(),
-            lambda placement, _: placement.center_alone(),
-        )
