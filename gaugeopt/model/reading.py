@@ -3,8 +3,8 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from gaugeopt.tensors.dense import DenseTensor, Tensor
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations, checked_indices, checked_shape, subset
 from gaugeopt.tensors.slices import SliceMap
+
+_Part = TypeVar("_Part")
 
 
 def read_record(path: PathLike) -> FitRecord:
@@ -91,47 +93,44 @@ def _record(header: dict[str, Any], arrays: Mapping[str, Any]) -> FitRecord:
     for slices, length in zip(kept, shape, strict=True):
         if slices.min() < 0 or slices.max() >= length:
             raise ValueError("a slice lies outside its mode")
-    options = {name: header["options"][name] for name in names.OPTIONS}
-    options |= {name: tuple(options[name]) for name in ("ordered", "sequential")}
-    options |= {name: header["options"].get(name) for name in names.LATER_OPTIONS}
-    options["constrained"] = bool(header["options"].get(names.CONSTRAINED))
-    options["loss"] = header["options"].get("loss")
-    options["time_limit"] = float(options["time_limit"])
-    history = zip(*(header["history"][name] for name in names.PROGRESS), strict=True)
-    observations, limits = _observations(reader, shape), header.get("limits")
-    return FitRecord(
-        dataset=Dataset(
-            observations,
-            modes,
-            header["value_name"],
-            header["source"],
-            tuple(header["notes"]),
-            file_name=header["file_name"],
-            kinds=tuple(map(_kind, header.get("kinds", ()))),
-            **{name: header[name] for name in names.LATER_READING if name in header},
-        ),
+    kinds, limits = tuple(map(_kind, header.get("kinds", ()))), header.get("limits")
+    observations = _observations(reader, shape)
+    if limits is not None:
+        low, high = reader.by_variable("limits", 2, limits["mode"])
+        limits = _restored(Limits, limits, low=low, high=high)
+    result = _restored(
+        Result,
+        header,
+        model=_model(header, reader),
+        status=Status(header["status"]),
+        validation=header["validation"] and _validation(header["validation"], reader),
+        limits=limits,
+    )
+    columns = names.FIELDS[Progress]
+    points = zip(*(header["history"][name] for name in columns), strict=True)
+    return _restored(
+        FitRecord,
+        header,
+        dataset=_restored(Dataset, header, observations=observations, modes=modes, kinds=kinds),
         slices=SliceMap(shape, kept),
-        result=Result(
-            model=_model(header, reader),
-            status=Status(header["status"]),
-            center=header["center"],
-            validation=header["validation"] and _validation(header["validation"], reader),
-            limits=limits and Limits(*reader.by_variable("limits", 2, limits["mode"]), **limits),
-            **{name: float(header[name]) for name in names.RESULT},
-        ),
-        options=Options(**options),
-        history=tuple(
-            Progress(float(seconds), phase, float(loss), float(bound), atoms, stage)
-            for seconds, phase, loss, bound, atoms, stage in history
-        ),
-        oracle_calls=dict(header["oracle_calls"]),
-        backend=header["backend"],
-        seconds=float(header["seconds"]),
-        warnings=tuple(header["warnings"]),
-        time=header.get("time"),
-        counts=header.get("counts") and tuple(header["counts"]),
+        result=result,
+        options=_restored(Options, header["options"]),
+        history=tuple(_restored(Progress, dict(zip(columns, p, strict=True))) for p in points),
         **{name: reader.mask(name) for name in names.MASKS},
     )
+
+
+def _restored(kind: type[_Part], record: Mapping[str, Any], /, **others: Any) -> _Part:
+    """From its fields in the header's ``record``, and the ``others`` that take more work."""
+    given = {name: _tuples(record[name]) for name in names.FIELDS[kind] if name in record}
+    for field in fields(kind):  # type: ignore[arg-type]
+        if field.type in (float, float | None) and given.get(field.name) is not None:
+            given[field.name] = float(given[field.name])  # infinity and NaN come as text
+    return kind(**given | others)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _kind(record: dict[str, Any]) -> Kind:
@@ -152,21 +151,11 @@ def _mode(record: dict[str, Any], number: int, reader: _Reader) -> Mode:
     sequence = None if record["sequence"] is None else np.array(record["sequence"], np.int64)
     name = f"coordinates{number}"
     coordinates = reader.take(name, np.float64, record["length"]) if name in reader.arrays else None
-    return Mode(
-        record["name"],
-        record["length"],
-        labels,
-        record["sequential"],
-        record["first"],
-        sequence,
-        record.get("temporal", False),
-        coordinates,
-    )
+    return _restored(Mode, record, labels=labels, sequence=sequence, coordinates=coordinates)
 
 
 def _model(header: dict[str, Any], reader: _Reader) -> GaugeModel:
-    changes = tuple((mode, limit) for mode, limit in header["family"]["max_changes"])
-    family = AtomFamily(header["family"]["nonnegative"], changes)
+    family = _restored(AtomFamily, header["family"])
     weights, length = reader.take("weights", np.float64, None), sum(reader.shape)
     packed = reader.take("atoms", np.uint8, len(weights), (length + 7) // 8)
     atoms = np.where(np.unpackbits(packed, axis=1, count=length), np.int8(1), np.int8(family.low))
@@ -188,19 +177,12 @@ def _validation(record: dict[str, Any], reader: _Reader) -> Validation:
     if mode is not None:
         variables = VariableErrors(mode, *reader.by_variable("variable_errors", 3, mode))
     precision = record.get("precision")
-    return Validation(
-        precision=precision and Precision(*(float(precision[name]) for name in names.PRECISION)),
-        obvious=record.get("obvious"),
-        obvious_error=record.get("obvious_error"),
-        empty_series_error=record.get("empty_series_error"),
+    return _restored(
+        Validation,
+        record,
+        precision=precision and _restored(Precision, precision),
         variables=variables,
-        blend=tuple((name, share) for name, share in record.get("blend", ())),
-        held_out=record["held_out"],
-        folds=record["folds"],
         spread=reader.tensor("spread"),
-        error=float(record["error"]),
-        mean_error=float(record["mean_error"]),
-        center_error=float(record["center_error"]),
         **{name: reader.take(f"held_out_{name}", np.float64, None) for name in names.HELD_OUT},
     )
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gaugeopt.ball.result import Progress
 from gaugeopt.ball.validation import Validation
 from gaugeopt.io.dataset import Mode
 from gaugeopt.io.files.atomic import PathLike, atomic_path
@@ -25,50 +26,32 @@ def write_record(record: FitRecord, path: PathLike) -> None:
 
 
 def _header(record: FitRecord) -> dict[str, Any]:
-    result, held = record.result, record.result.validation
+    result, model = record.result, record.result.model
     return {
         "format": names.FORMAT,
         "gaugeopt": VERSION,
+        **_fields(record),
+        **_fields(record.dataset),
+        **_fields(result),
         "modes": [_mode_record(mode) for mode in record.dataset.modes],
-        "value_name": record.dataset.value_name,
-        "source": record.dataset.source,
-        "file_name": record.dataset.file_name,
-        "notes": record.dataset.notes,
-        **{name: getattr(record.dataset, name) for name in names.LATER_READING},
         "kinds": [_kind_record(kind) for kind in record.dataset.kinds],
-        "counts": record.counts,
-        "time": record.time,
-        "limits": result.limits and {"mode": result.limits.mode, "given": result.limits.given},
-        "family": {
-            "nonnegative": result.model.family.nonnegative,
-            "max_changes": result.model.family.max_changes,
-        },
-        "link": {"loss": result.model.loss.name}
-        | {name: getattr(result.model, name) for name in names.LINK},
-        "status": str(result.status),
-        "center": result.center,
-        **{name: getattr(result, name) for name in names.RESULT},
-        "validation": held and _validation_record(held),
-        # Solver options are left out, since they may hold a licence key.
-        "options": {
-            name: getattr(record.options, name)
-            for name in (*names.OPTIONS, *names.LATER_OPTIONS, names.CONSTRAINED, "loss")
-        },
-        "history": {
-            name: [getattr(point, name) for point in record.history] for name in names.PROGRESS
-        },
-        "oracle_calls": dict(record.oracle_calls),
-        "backend": record.backend,
-        "seconds": record.seconds,
-        "warnings": record.warnings,
+        "limits": result.limits and _fields(result.limits),
+        "family": _fields(model.family),
+        "link": {"loss": model.loss.name} | {name: getattr(model, name) for name in names.LINK},
+        "validation": result.validation and _validation_record(result.validation),
+        "options": _fields(record.options),
+        "history": {n: [getattr(p, n) for p in record.history] for n in names.FIELDS[Progress]},
     }
 
 
+def _fields(part: object) -> dict[str, Any]:
+    return {name: getattr(part, name) for name in names.FIELDS[type(part)]}
+
+
 def _validation_record(held: Validation) -> dict[str, Any]:
-    fields = (*names.ERRORS, *names.LATER_ERRORS, "held_out", "folds", "obvious", "blend")
-    return {name: getattr(held, name) for name in fields} | {
+    return _fields(held) | {
         "variables": held.variables and held.variables.mode,
-        "precision": held.precision and {n: getattr(held.precision, n) for n in names.PRECISION},
+        "precision": held.precision and _fields(held.precision),
     }
 
 
@@ -84,19 +67,13 @@ def _mode_record(mode: Mode) -> dict[str, Any]:
         from gaugeopt.io.labels.records import labels_to_record
 
         labels = labels_to_record(mode.labels)
-    fields = {
-        name: getattr(mode, name) for name in ("name", "length", "sequential", "first", "temporal")
-    }
     sequence = None if mode.sequence is None else mode.sequence.tolist()
-    return {**fields, "labels": labels, "sequence": sequence}
+    return {**_fields(mode), "labels": labels, "sequence": sequence}
 
 
 def _arrays(record: FitRecord) -> dict[str, Any]:
-    model, observations, held = (
-        record.result.model,
-        record.dataset.observations,
-        record.result.validation,
-    )
+    model, held = record.result.model, record.result.validation
+    observations = record.dataset.observations
     index_type = np.min_scalar_type(max(record.slices.shape))
     arrays = {
         "slices": np.concatenate(record.slices.kept).astype(index_type),
