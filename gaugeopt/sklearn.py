@@ -23,7 +23,6 @@ from gaugeopt.runtime.resources import available_threads
 from gaugeopt.selection.ball_centers import plausible_range
 from gaugeopt.selection.contest import Contest
 from gaugeopt.selection.context import Context
-from gaugeopt.selection.survey.ranges import given_limits
 from gaugeopt.selection.units import LOG, Units
 from gaugeopt.tensors.observations import Observations
 
@@ -85,7 +84,7 @@ class GaugeImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         seen = ~np.isnan(table)
         known = seen.any(axis=0)
         means = np.nansum(table, axis=0) / seen.sum(axis=0).clip(1)
-        limits = given_limits(options)
+        limits = options.limits
         self._means = means if limits is None else limits.clip_array(means)
         if not known.all():
             names = ", ".join(self.get_feature_names_out()[~known])

@@ -126,14 +126,17 @@ class Ball:
             kept = [run.rows.admits(atom) for atom in start.atoms] if run.rows else slice(None)
             active.reset(start.atoms[kept], start.weights[kept])
 
-        def result(status: Status, iterate: Iterate, bound: float) -> Result:
-            return Result(self.model(), status, iterate.loss, min(bound, iterate.loss), radius)
+        def result(status: Status, loss: float, bound: float) -> Result:
+            limits = run.options.limits
+            return Result(self.model(), status, loss, min(bound, loss), radius, limits=limits)
 
         def watch(iterate: Iterate) -> bool:
             phase = "validation" if self._trial else "fit"
             run.report(phase, iterate.loss, iterate.lower_bound, len(active), iterate.stage)
             if not self._trial:
-                run.checkpoint(lambda: result(Status.INTERRUPTED, iterate, iterate.lower_bound))
+                run.checkpoint(
+                    lambda: result(Status.INTERRUPTED, iterate.loss, iterate.lower_bound)
+                )
             return iterate.number >= iterations or iterate.loss <= goal
 
         if to_the_end := math.isinf(iterations) and math.isinf(goal) and not self._trial:
@@ -149,7 +152,7 @@ class Ball:
         if self._prover.used:
             run.backends_asked.append(self._prover.exact.name)
         warn = (lambda _: None) if self._trial else run.warn
-        return result(ending(stop, last.loss - bound <= tolerance, budget, warn), last, bound)
+        return result(ending(stop, last.loss - bound <= tolerance, budget, warn), last.loss, bound)
 
     def separate(self, query: Query, budget: Budget) -> Answer:
         """The oracle that BCG sees: the cascade, with its calls counted and recorded."""

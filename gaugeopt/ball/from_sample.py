@@ -51,7 +51,8 @@ def atoms_in_sample(
     exact = misfit <= min(EXACT, run.options.tol) * extent.squares
     loss, least = (misfit + extent.scatter) / extent.count, extent.scatter / extent.count
     bound = least * (1 - EXACT)  # give way to rounding
-    return Result(model, Status.OPTIMAL if exact else Status.UNPROVED, loss, bound, total)
+    status = Status.OPTIMAL if exact else Status.UNPROVED
+    return Result(model, status, loss, bound, total, limits=run.options.limits)
 
 
 def is_plentiful(observations: Observations) -> bool:

@@ -9,7 +9,10 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Literal
 
+import numpy as np
+
 from gaugeopt.backends import Backend
+from gaugeopt.ball.limits import Limits
 from gaugeopt.errors import InputError
 from gaugeopt.losses.catalogue import LOSSES
 from gaugeopt.losses.contract import Loss
@@ -89,6 +92,15 @@ class Options:
     def named_loss(self) -> Loss:
         """What ``Fit.loss`` measures. If no ``loss`` is named, a centre may still use another."""
         return LOSSES[self.loss or SQUARED.name]
+
+    @property
+    def limits(self) -> Limits | None:
+        """Those of the given ``bounds``."""
+        if not self.bounds:
+            return None
+        low, high = self.bounds
+        ends = [-math.inf if low is None else low], [math.inf if high is None else high]
+        return Limits(np.array(ends[0]), np.array(ends[1]), given=True)
 
     @property
     def backend_name(self) -> str:

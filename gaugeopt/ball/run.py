@@ -77,13 +77,15 @@ class Run:
             return Status.INTERRUPTED
         return Status.TIME_LIMIT if cut_short else otherwise
 
-    def warn_unless_useful(self, result: Result) -> None:
+    def judged(self, result: Result) -> Result:
+        """``result``, after a warning if it is of no use."""
         held = result.validation
         if held is not None and held.mean_error > 0 and not held.beats_mean:
             self.warn(
                 "On held-out cells the model is no better than the mean of the observations, "
                 "so its predictions say little."
             )
+        return result
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

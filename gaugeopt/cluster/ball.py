@@ -55,7 +55,8 @@ def fit_in_ball(shards: Shards, shape: tuple[int, ...], radius: float, run: Run)
 
     def result(status: Status, iterate: Iterate) -> Result:
         model = GaugeModel(shape, family, active.atoms, active.weights * unit)
-        return Result(model, status, unit**2 * iterate.loss, unit**2 * iterate.lower_bound, radius)
+        loss, bound = unit**2 * iterate.loss, unit**2 * iterate.lower_bound
+        return Result(model, status, loss, bound, radius, limits=options.limits)
 
     def watch(iterate: Iterate) -> bool:
         so_far = result(Status.INTERRUPTED, iterate)

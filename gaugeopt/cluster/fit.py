@@ -1,7 +1,6 @@
 """Fit a table that the workers hold: the default fit, or the paper's problem."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,7 +14,6 @@ from gaugeopt.cluster.table import ShardedTable
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.selection.streamed.fit import fit_surveyed
 from gaugeopt.selection.streamed.survey import Survey
-from gaugeopt.selection.survey.ranges import given_limits
 from gaugeopt.tensors.passes.rows import Rows
 from gaugeopt.tensors.passes.shards import InMemory
 
@@ -29,29 +27,15 @@ def prepared(table: ShardedTable, options: Options) -> Callable[[Run], Result]:
     """
     table.shards.map(_compile, options.radius is not None)
     if options.radius is not None:
-        return partial(_fit_in_ball, table, options.radius)
+        return partial(fit_in_ball, table.shards, table.slices.compact_shape, options.radius)
     variables = options.variables if options.names_variables else None
     temporal = tuple(k for k, mode in enumerate(table.dataset.modes) if mode.temporal)
     structure = Structure(
         table.slices.compact_shape, table.count, False, ordered=temporal, variables=variables
     )
-    survey = Survey.of(table.shards, structure, options)
+    survey = Survey(table.shards, structure, options)
     _ = survey.training
-    return partial(_fit_by_default, survey)
-
-
-def _fit_by_default(survey: Survey, run: Run) -> Result:
-    result = fit_surveyed(survey, run)
-    run.warn_unless_useful(result)
-    return result
-
-
-def _fit_in_ball(table: ShardedTable, radius: float, run: Run) -> Result:
-    def bounded(result: Result) -> Result:
-        return replace(result, limits=given_limits(run.options))
-
-    shape = table.slices.compact_shape
-    return bounded(fit_in_ball(table.shards, shape, radius, run.relaying(bounded)))
+    return lambda run: run.judged(fit_surveyed(survey, run))
 
 
 def _compile(rows: Rows, _threads: int, in_ball: bool) -> None:
@@ -66,5 +50,5 @@ def _rehearse(order: int, in_ball: bool) -> None:
     if in_ball:
         rehearse(shards, shape)
     else:
-        survey = Survey.of(shards, Structure(shape, _REHEARSED_ROWS, False), Options())
+        survey = Survey(shards, Structure(shape, _REHEARSED_ROWS, False), Options())
         fit_surveyed(survey, Run(Options(), Budget()))

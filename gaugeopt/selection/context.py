@@ -15,7 +15,7 @@ from gaugeopt.ball.run import Run
 from gaugeopt.ball.validation import Validation
 from gaugeopt.centers.contract import EXACT, Structure
 from gaugeopt.selection.measure import measure
-from gaugeopt.selection.survey.ranges import find_limits, given_limits, signs_only
+from gaugeopt.selection.survey.ranges import find_limits, signs_only
 from gaugeopt.selection.units import Units, variable_of
 from gaugeopt.selection.validation.holdout import Holdout, hold_out, joined
 from gaugeopt.selection.validation.remoteness import Remoteness
@@ -75,7 +75,7 @@ class Context:
     def limits(self, cells: Observations) -> Limits | None:
         """The range that ``cells`` show. Under a given radius or link, only given bounds."""
         if self.options.radius is not None or not self.options.named_loss.quadratic:
-            return given_limits(self.options)
+            return self.options.limits
         return find_limits(cells, self.structure.variables, self.options)
 
     def clipped(self, predictions: Floats) -> Floats:
@@ -103,7 +103,7 @@ class Context:
 
     def is_exact(self, cells: Observations, predictions: Floats) -> bool:
         """Whether ``predictions``, within any given bounds, match ``cells`` in every variable."""
-        if bounds := given_limits(self.options):
+        if bounds := self.options.limits:
             predictions = bounds.clip(predictions, cells.indices)
         variables = variable_of(cells.indices, self.structure.variables)
         totals = np.bincount(variables, self.scaled_errors(cells, predictions) ** 2)

@@ -1,7 +1,6 @@
 """Choose how to fit: the paper's problem as it is given, or a model picked by validation."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,15 +15,17 @@ from gaugeopt.centers.contract import Structure
 from gaugeopt.selection.choice import choose, fit_at_radius
 from gaugeopt.selection.context import Context, named_family
 from gaugeopt.selection.large_fields import as_large_field, fit_large_field
-from gaugeopt.selection.streamed.fit import fit_observations
+from gaugeopt.selection.streamed.fit import fit_surveyed
 from gaugeopt.selection.streamed.fit import suits as is_streamed
+from gaugeopt.selection.streamed.survey import Survey
 from gaugeopt.selection.survey.hints import Hints
-from gaugeopt.selection.survey.ranges import given_limits
 from gaugeopt.selection.survey.structure import is_vast_and_unordered, stated_structure, survey
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.model import GaugeModel
 from gaugeopt.tensors.observations import Observations
+from gaugeopt.tensors.passes.rows import Rows
+from gaugeopt.tensors.passes.shards import InMemory
 from gaugeopt.tensors.slices import SliceMap
 
 
@@ -53,39 +54,31 @@ def solve(
 ) -> Result:
     """Fit the compact tensor that ``slices`` makes. Its ``unwanted`` gaps will not be filled."""
     options, family = run.options, named_family(slices.compact_shape, run.options)
-    radius = options.radius if options.is_papers_problem and not options.validate else None
-
-    def bounded(result: Result) -> Result:
-        return replace(result, limits=result.limits or given_limits(options))
-
+    radius, as_given = options.radius, options.is_papers_problem and not options.validate
     squared = options.named_loss.quadratic
-    if squared and radius and run.resume is None and options.pursues and is_plentiful(observations):
+    afresh = as_given and run.resume is None and options.pursues
+    if squared and radius and afresh and is_plentiful(observations):
         exact_oracle(observations.cells, family, options).check()
         if result := exact_from_sample(observations, slices, family, radius, run):
-            return bounded(result)
-    if (large := structure.field and not structure.dense) or is_streamed(structure, options):
-        fit = partial(fit_large_field, unwanted=unwanted) if large else fit_observations
-        result = fit(observations, slices, structure, run)
-        run.warn_unless_useful(result)
-        return result
+            return result
+    if structure.field and not structure.dense:
+        return run.judged(fit_large_field(observations, slices, structure, run, unwanted))
+    if is_streamed(structure, options):
+        shards = InMemory(Rows.of(observations, slices), options.threads)
+        return run.judged(fit_surveyed(Survey(shards, structure, options), run))
     compact = slices.compact(observations)
     if run.own_oracle is None:
         must_run = options.oracle == "mip" or options.constrained
         exact_oracle(compact.cells, family, options, run.rows).check(must_run=must_run)
     if not squared:  # the values have no unit to take out
         structure = replace(structure, variables=None)
-    if radius is not None:
-        ball = Ball(compact, family, run.relaying(bounded))
-        return bounded(ball.optimize(radius, run.resume.model if run.resume else None))
+    if as_given and radius is not None:
+        return Ball(compact, family, run).optimize(radius, run.resume.model if run.resume else None)
     constant = squared and np.ptp(compact.values) == 0
-    if len(compact.values) == 1 or (
-        constant and options.center == "none" and options.radius is None
-    ):
-        return bounded(_fit_constant(compact, run))
+    if len(compact.values) == 1 or (constant and options.center == "none" and radius is None):
+        return _fit_constant(compact, run)
     context = Context(compact, structure, run, unwanted)
-    result = choose(context) if options.radius is None else fit_at_radius(context, options.radius)
-    run.warn_unless_useful(result)
-    return result
+    return run.judged(choose(context) if radius is None else fit_at_radius(context, radius))
 
 
 def _fit_constant(observations: Observations, run: Run) -> Result:

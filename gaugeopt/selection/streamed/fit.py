@@ -26,11 +26,8 @@ from gaugeopt.selection.validation.spread import Traits
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.model import GaugeModel
-from gaugeopt.tensors.observations import Observations, subset
-from gaugeopt.tensors.passes.rows import Rows
-from gaugeopt.tensors.passes.shards import InMemory
+from gaugeopt.tensors.observations import subset
 from gaugeopt.tensors.passes.summaries import absolute_errors, mean_square_error, slice_moments
-from gaugeopt.tensors.slices import SliceMap
 
 MANY_CELLS = 100_000
 """From here on one split measures well enough, and one model that has time to settle does best."""
@@ -48,14 +45,6 @@ def suits(structure: Structure, options: Options) -> bool:
     return (
         automatic and not (structure.dense or structure.field) and structure.observed > MANY_CELLS
     )
-
-
-def fit_observations(
-    observations: Observations, slices: SliceMap, structure: Structure, run: Run
-) -> Result:
-    """Fit the compact tensor that ``slices`` makes of the observations, on this machine."""
-    shards = InMemory(Rows.of(observations, slices), run.options.threads)
-    return fit_surveyed(Survey.of(shards, structure, run.options), run)
 
 
 def fit_surveyed(survey: Survey, run: Run) -> Result:

@@ -1,14 +1,10 @@
 """What a few passes tell before any model is fitted: held-out cells, units and limits."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
-from gaugeopt.ball.limits import Limits
 from gaugeopt.ball.options import Options
 from gaugeopt.centers.catalogue import CENTERS
 from gaugeopt.centers.contract import PassEstimate, ShardedCells, Structure
@@ -35,7 +31,6 @@ _CONSTANT = 1e-9
 _MOST_VARIABLES = 1000
 
 
-@dataclass(frozen=True, eq=False)
 class Survey:
     """``shards`` hold ``Rows``. ``draw`` puts the cells of the ``holdout`` in lot 1.
 
@@ -43,47 +38,32 @@ class Survey:
     for each variable. Neither those nor the ``units`` owe anything to a held-out cell.
     """
 
-    shards: Shards
-    extent: Extent
-    draw: Draw
-    structure: Structure
-    holdout: Holdout
-    tuning: Observations
-    counts: list[Ints]
-    means: Floats
-    units: Units
-    limits: Limits | None
-
-    @classmethod
-    def of(cls, shards: Shards, structure: Structure, options: Options) -> Survey:
-        extent = Extent.of(shards)
-        share = min(_HELD_SHARE, _MOST_HELD / extent.rows)
-        draw = Draw(options.seed, (2 * share,))
-        (held,) = draw.fetch(shards, 1)
+    def __init__(self, shards: Shards, structure: Structure, options: Options) -> None:
+        self.shards, self.extent = shards, Extent.of(shards)
+        share = min(_HELD_SHARE, _MOST_HELD / self.extent.rows)
+        self.draw = Draw(options.seed, (2 * share,))
+        (held,) = self.draw.fetch(shards, 1)
         tunes = Draw(options.seed, (share,)).lots(Rows.of(held), 1) == 1
-        if tunes.all() or not tunes.any() or held.n == extent.count:
+        if tunes.all() or not tunes.any() or held.n == self.extent.count:
             raise InputError(
-                f"{extent.count:,} observations lie in too few cells for a fit in passes: "
+                f"{self.extent.count:,} observations lie in too few cells for a fit in passes: "
                 "leave out the scheduler"
             )
-        summaries = [
-            SliceSummary(counts.astype(np.int64), means, spreads)
-            for counts, means, spreads in slice_moments(shards, structure.shape, draw, extent.size)
-        ]
+        moments = slice_moments(shards, structure.shape, self.draw, self.extent.size)
+        summaries = [SliceSummary(n.astype(np.int64), *others) for n, *others in moments]
         mode = structure.variables
         if mode is None and options.variables is None:
             long = [k for k, length in enumerate(structure.shape) if length > _MOST_VARIABLES]
             mode = mode_of_variables(summaries, [*structure.ordered, *long])
-        whole = _pooled(summaries[0], extent.size)
+        whole = _pooled(summaries[0], self.extent.size)
         summary = whole if mode is None else summaries[mode]
-        means = np.where(summary.counts > 0, summary.means, whole.means)
-        units = _units(replace(summary, means=means), mode, options.nonnegative)
-        tuning, counts = subset(held, tunes), [summary.counts for summary in summaries]
-        telling = gathered([Rows.of(tuning), *extreme_rows(shards, mode)])
-        limits = find_limits(telling, mode, options)
-        structure = replace(structure, variables=mode, nonnegative=options.nonnegative)
-        holdout = Holdout.of_cells(held, tunes, np.arange(len(tunes)), [], " drawn at random")
-        return cls(shards, extent, draw, structure, holdout, tuning, counts, means, units, limits)
+        self.means = np.where(summary.counts > 0, summary.means, whole.means)
+        self.units = _units(replace(summary, means=self.means), mode, options.nonnegative)
+        self.tuning, self.counts = subset(held, tunes), [summary.counts for summary in summaries]
+        telling = gathered([Rows.of(self.tuning), *extreme_rows(shards, mode)])
+        self.limits = find_limits(telling, mode, options)
+        self.structure = replace(structure, variables=mode, nonnegative=options.nonnegative)
+        self.holdout = Holdout.of_cells(held, tunes, np.arange(len(tunes)), [], " drawn at random")
 
     @cached_property
     def training(self) -> PassEstimate:

@@ -27,7 +27,7 @@ _WHITE = 255
 def find_limits(cells: Observations, variables: int | None, options: Options) -> Limits | None:
     """Those of ``options.bounds``, or else those that each variable's ``cells`` show."""
     if options.bounds is not None:
-        return given_limits(options)
+        return options.limits
     length = 1 if variables is None else cells.shape[variables]
     slices = variable_of(cells.indices, variables)
     groups = rows_by_group(slices, length)
@@ -35,14 +35,6 @@ def find_limits(cells: Observations, variables: int | None, options: Options) ->
     if options.nonnegative:
         low, high = low.clip(0), high.clip(0)
     return Limits(low, high, variables) if np.isfinite([low, high]).any() else None
-
-
-def given_limits(options: Options) -> Limits | None:
-    if not options.bounds:
-        return None
-    low, high = options.bounds
-    ends = [-math.inf if low is None else low], [math.inf if high is None else high]
-    return Limits(np.array(ends[0]), np.array(ends[1]), given=True)
 
 
 def signs_only(limits: Limits | None) -> Limits | None:
