@@ -104,19 +104,8 @@ def complete(
         resume: An earlier fit of the same data, or its file, to go on from.
         progress: Is called with each new entry of ``Fit.history``.
     """
-    options = checked_options(**locals())
     ordered = several(ordered)
-    settings = python_settings(
-        value,
-        modes,
-        layout,
-        missing_value,
-        add_missing_steps,
-        ordered,
-        variables,
-        kinds,
-        fill_categories,
-    )
+    options, settings = checked_options(**locals()), python_settings(**locals())
     source = data if isinstance(data, str | os.PathLike) else None
     check_destinations([source], [("checkpoint=", checkpoint), ("record_oracle=", record_oracle)])
     recorder = None if record_oracle is None else Recorder()

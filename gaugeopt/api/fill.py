@@ -13,7 +13,7 @@ from gaugeopt.io.objects.filled import filled_like, libraries_of
 from gaugeopt.io.settings import python_settings
 from gaugeopt.limits import MAX_DENSE_CELLS
 
-_READING = ("value", "modes", "layout", "missing_value", "add_missing_steps")
+_READING = ("mask", "value", "modes", "layout", "missing_value", "add_missing_steps")
 
 
 def fill(
@@ -33,12 +33,9 @@ def fill(
             "fill takes data in memory. Read the file first, pass it to complete(), "
             "or run gaugeopt complete FILE -o OUT"
         )
-    reading = {name: keywords.pop(name) for name in _READING if name in keywords}
-    reading |= {
-        name: keywords.get(name) for name in ("ordered", "variables", "kinds", "fill_categories")
-    }
-    settings = replace(python_settings(**reading), keeps_modes=False)
-    mask = keywords.pop("mask", None)
+    settings = replace(python_settings(**keywords), keeps_modes=False)
+    mask = keywords.get("mask")
+    keywords = {name: value for name, value in keywords.items() if name not in _READING}
     filling = Filling(fill_unobserved=bool(fill_unobserved), mark_filled=bool(mark_filled))
     if mark_filled and not hasattr(data, "columns"):
         raise InputError("mark_filled= adds columns, so it is for a DataFrame")

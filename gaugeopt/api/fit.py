@@ -6,7 +6,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Progress, Status
-from gaugeopt.ball.validation import Validation
+from gaugeopt.ball.validation import Validation, check_level
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode
 from gaugeopt.io.files.atomic import PathLike
@@ -275,8 +274,3 @@ class Fit:
 def load(path: PathLike) -> Fit:
     """Read a model file written by ``Fit.save`` or by ``gaugeopt complete --model``."""
     return Fit(read_record(path))
-
-
-def check_level(level: float) -> None:
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"an interval's level lies between 0 and 1, such as 0.9, not {level!r}")

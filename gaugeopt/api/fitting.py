@@ -21,7 +21,6 @@ from gaugeopt.model.record import FitRecord, without_data
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.workers import sharing_proofs
-from gaugeopt.separation.exact.function import FunctionOracle
 from gaugeopt.separation.recording import Recorder
 
 
@@ -33,7 +32,7 @@ def fit_request(request: FitRequest) -> Fit:
             from gaugeopt.api.on_cluster import plan_on_workers
 
             options, plan = plan_on_workers(request, resources)  # the time limit starts after this
-            return _run(request, options, lambda: plan, None)
+            return _run(request, options, lambda _: plan, None)
 
         from gaugeopt.api.on_machine import options_of, plan_here
 
@@ -45,11 +44,11 @@ def fit_request(request: FitRequest) -> Fit:
                 warnings = dict.fromkeys([*notices, *earlier.warnings])
                 return Fit(replace(earlier, warnings=tuple(warnings)))
         resources.enter_context(sharing_proofs(request.scheduler, options.threads))
-        return _run(request, options, partial(plan_here, request, options, earlier), earlier)
+        return _run(request, options, partial(plan_here, request, earlier), earlier)
 
 
 def _run(
-    request: FitRequest, options: Options, make_plan: Callable[[], Plan], earlier: FitRecord | None
+    request: FitRequest, options: Options, planner: Callable[[Run], Plan], earlier: FitRecord | None
 ) -> Fit:
     budget = Budget(options.time_limit)
     run = Run(options, budget, on_progress=request.progress, on_oracle_call=request.record_oracle)
@@ -58,9 +57,7 @@ def _run(
     )
 
     def recorded(result: Result) -> Fit:
-        record = FitRecord(
-            dataset=plan.dataset,
-            slices=plan.slices,
+        record = plan.record(
             result=result,
             options=shown,
             history=tuple(run.history),
@@ -68,24 +65,17 @@ def _run(
             backend=run.backend_used if plan.has_oracle else None,
             seconds=budget.elapsed,
             warnings=tuple(run.warnings),
-            time=plan.time,
-            long_gaps=plan.long_gaps,
-            unseen_places=plan.unseen_places,
-            counts=plan.counts,
         )
         if earlier is not None and options.radius is None:
             record = no_worse(record, earlier)
-        return Fit(record if plan.counts is None else without_data(record))
+        return Fit(record if record.counts is None else without_data(record))
 
     if (checkpoint := request.checkpoint) is not None:
         run.on_checkpoint = lambda result: save_or_warn(recorded(result), checkpoint, run.warn)
     with budget.catching_signals(), budget.excusing_compilation():
-        plan = make_plan()
+        plan = planner(run)
         for notice in plan.notices:
             request.announce(notice)
-        run.resume, run.rows = plan.start, plan.rows
-        if (function := request.oracle_function) is not None:
-            run.own_oracle = partial(FunctionOracle, function=function, slices=plan.slices)
         run.warnings += [*plan.notices, *plan.warnings]
         result = plan.solve(run)
         if plan.has_oracle:

@@ -1,6 +1,7 @@
 """A fit of a long table that stays on the workers of a Dask cluster."""
 
 from contextlib import ExitStack
+from functools import partial
 
 from gaugeopt.api.paths import FitPath, unhonoured
 from gaugeopt.api.plan import Plan, value_warnings
@@ -10,6 +11,7 @@ from gaugeopt.cluster.fit import prepared
 from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.cluster.source import Source
 from gaugeopt.cluster.table import load_table
+from gaugeopt.model.record import FitRecord
 from gaugeopt.report.summary import never_observed_warning
 from gaugeopt.runtime.scheduler import connect, current_scheduler
 
@@ -28,11 +30,6 @@ def plan_on_workers(request: FitRequest, resources: ExitStack) -> tuple[Options,
         *value_warnings(table.ends, table.count_between, options),
         *never_observed_warning(table.dataset.modes, table.slices),
     ]
-    return options, Plan(
-        dataset=table.dataset,
-        slices=table.slices,
-        solve=prepared(table, options),
-        notices=notices,
-        warnings=warnings,
-        counts=(table.count, None),
-    )
+    counts = table.count, None
+    record = partial(FitRecord, dataset=table.dataset, slices=table.slices, counts=counts)
+    return options, Plan(prepared(table, options), record, notices, warnings)

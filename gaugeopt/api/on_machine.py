@@ -13,6 +13,7 @@ from gaugeopt.api.request import FitRequest
 from gaugeopt.arrays import Ints
 from gaugeopt.backends import registry
 from gaugeopt.ball.options import Options
+from gaugeopt.ball.run import Run
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode, counted, quoted
 from gaugeopt.io.settings import no_effect
@@ -23,6 +24,7 @@ from gaugeopt.selection import dispatch
 from gaugeopt.selection.streamed.fit import MANY_CELLS
 from gaugeopt.selection.survey.hints import Hints
 from gaugeopt.selection.survey.left_empty import long_gaps, unseen_places
+from gaugeopt.separation.exact.function import FunctionOracle
 from gaugeopt.tensors.observations import rebuilt
 from gaugeopt.tensors.slices import SliceMap
 
@@ -35,16 +37,16 @@ def options_of(request: FitRequest) -> Options:
     return options if options.is_papers_problem else replace(options, sequential=sequential)
 
 
-def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) -> Plan:
-    """Survey the data, which settles the path. ``earlier`` is the fit to resume."""
-    dataset = request.dataset
+def plan_here(request: FitRequest, earlier: FitRecord | None, run: Run) -> Plan:
+    """Survey the data, which settles the path, and ready the ``run`` to resume any ``earlier``."""
+    dataset, options = request.dataset, run.options
     observations, hints = dataset.observations, _hints(dataset)
     if not options.named_loss.quadratic:
         _check_span(dataset, options.named_loss)
     slices, structure = dispatch.prepare(
         observations, _observed_slices(dataset, options), hints, options
     )
-    start, rows, remarks = None, None, []
+    rows, remarks = None, []
     if request.constraints is not None:
         from gaugeopt.api.own_atoms import rows_of, with_mentioned
 
@@ -60,10 +62,13 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
                     "The rows alone decide the values there, and may leave them open."
                 )
     if earlier is not None and options.radius is not None:
-        slices, start = earlier.slices, earlier.result
+        slices, run.resume = earlier.slices, earlier.result
         held = earlier.result.validation
         mode = held.variables.mode if held and held.variables else None
         structure = replace(structure, shape=slices.compact_shape, variables=mode)
+    run.rows = rows and rows.on_slices(slices.kept)
+    if (function := request.oracle_function) is not None:
+        run.own_oracle = partial(FunctionOracle, function=function, slices=slices)
     path = FitPath.PASSES if dispatch.is_streamed(structure, options) else FitPath.MEMORY
     notices = unhonoured(path, request)
     if path is FitPath.MEMORY:
@@ -79,28 +84,24 @@ def plan_here(request: FitRequest, options: Options, earlier: FitRecord | None) 
     ends = observations.values.min(), observations.values.max()
     fields = fields_of(request, options, slices, structure, unwanted)
     level = None if options.is_papers_problem else structure.time
-    return Plan(
-        dataset=replace(
-            dataset, original=None, covariates=None, kinds=dataset.kinds if fields else ()
-        ),
+    warnings = [
+        *dataset.warnings,
+        *remarks,
+        *value_warnings(ends, count_between, options),
+        *never_observed_warning(dataset.modes, slices, level),
+    ]
+    kept = replace(dataset, original=None, covariates=None, kinds=dataset.kinds if fields else ())
+    record = partial(
+        FitRecord,
+        dataset=kept,
         slices=slices,
-        solve=fields.solve
-        if fields
-        else partial(dispatch.solve, observations, slices, structure, unwanted=unwanted),
-        notices=notices,
-        warnings=[
-            *dataset.warnings,
-            *remarks,
-            *value_warnings(ends, count_between, options),
-            *never_observed_warning(dataset.modes, slices, level),
-        ],
-        has_oracle=path is FitPath.MEMORY,
-        start=start,
-        rows=rows and rows.on_slices(slices.kept),
         time=structure.time,
         long_gaps=too_long,
         unseen_places=unseen,
     )
+    solve = partial(dispatch.solve, observations, slices, structure, unwanted=unwanted)
+    has_oracle = path is FitPath.MEMORY
+    return Plan(fields.solve if fields else solve, record, notices, warnings, has_oracle)
 
 
 def _check_span(dataset: Dataset, loss: Loss) -> None:

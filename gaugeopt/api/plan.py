@@ -4,39 +4,28 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gaugeopt.arrays import Bools
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Result
 from gaugeopt.ball.run import Run
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset
-from gaugeopt.separation.constraints.rows import AtomRows
-from gaugeopt.tensors.slices import SliceMap
+from gaugeopt.model.record import FitRecord
 
 # The squares of smaller values are lost to underflow, and every loss and bound with them.
 _LEAST_MAGNITUDE = 1e-150
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
-    """``solve`` fits the compact tensor, from ``start`` and under ``rows`` if there are such.
+    """``solve`` fits the compact tensor, and ``record`` lacks only the fields that the run gives.
 
     ``notices`` are the warnings about options, and ``has_oracle`` says that a backend may be asked.
-    The other fields are those of ``FitRecord``.
     """
 
-    dataset: Dataset
-    slices: SliceMap
     solve: Callable[[Run], Result]
+    record: Callable[..., FitRecord]
     notices: list[str]
     warnings: list[str]
     has_oracle: bool = False
-    start: Result | None = None
-    rows: AtomRows | None = None
-    time: int | None = None
-    long_gaps: Bools | None = None
-    unseen_places: Bools | None = None
-    counts: tuple[int, None] | None = None
 
 
 def value_warnings(

@@ -89,10 +89,7 @@ class Validation:
         This is the conformal quantile: of h scores, the ceil((h + 1) level)-th smallest. It is
         infinite when too few cells were held out to vouch for so high a level.
         """
-        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
-            raise InputError(
-                f"the level of an interval must lie between 0 and 1, such as 0.9, not {level!r}"
-            )
+        check_level(level)
         rank = max(1, math.ceil((len(self.scores) + 1) * level - 1e-9))
         return float(self.scores[rank - 1]) if rank <= len(self.scores) else math.inf
 
@@ -105,3 +102,8 @@ class Validation:
         widths = np.full(len(indices), math.inf)
         widths[seen] = self.multiplier(level) * self.spread.predict(indices[seen])
         return widths
+
+
+def check_level(level: float) -> None:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"an interval's level lies between 0 and 1, such as 0.9, not {level!r}")

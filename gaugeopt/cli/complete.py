@@ -111,9 +111,9 @@ def complete(
     others = [("--model", model), ("--report", report), ("--record-oracle", record_oracle)]
     check_destinations([source, settings.mask], [("-o", output), *others])
 
-    from gaugeopt.api.fit import check_level
     from gaugeopt.api.fitting import fit_request, save_recording
     from gaugeopt.api.request import FitRequest, checked_options
+    from gaugeopt.ball.validation import check_level
     from gaugeopt.io.filling import Filling
     from gaugeopt.io.write import Output
     from gaugeopt.separation.recording import Recorder

@@ -102,8 +102,9 @@ def python_settings(
     variables: Any = None,
     kinds: Any = None,
     fill_categories: bool = False,
+    **_: Any,
 ) -> ReadSettings:
-    """From the keywords of ``complete`` and ``fill``."""
+    """From the keywords of ``complete`` and ``fill``. Those not about reading are left out."""
     if not isinstance(kinds, Mapping | None):
         raise InputError(f"kinds must be a dict such as {{'wind': 'angle'}}, not {kinds!r}")
     by_column = missing_value if isinstance(missing_value, Mapping) else {}
