@@ -2,30 +2,19 @@
 
 import math
 import sys
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
 
-from numba.core import event
-
-_Result = TypeVar("_Result")
+from gaugeopt.runtime.budget import Budget
 
 
-def timed(work: Callable[[], _Result]) -> tuple[_Result, float]:
-    """The result, and the wall-clock seconds less those spent compiling or loading kernels."""
-    compiling: list[float] = []
-    with event.install_timer("numba:compiler_lock", compiling.append):
-        start = time.perf_counter()
-        result = work()
-        seconds = time.perf_counter() - start
-    return result, seconds - sum(compiling)
-
-
-def check_memory(shape: tuple[int, ...], copies: int, gigabytes: float) -> None:
-    """Raise MemoryError if so many dense arrays would not fit."""
-    if (needed := 8 * copies * math.prod(shape) / 10**9) > gigabytes:
-        raise MemoryError(f"needs about {needed:.3g} GB; the limit is {gigabytes:g} GB")
+@contextmanager
+def stopwatch(limit: float = math.inf) -> Iterator[Budget]:
+    """A budget of wall-clock seconds, less those spent compiling or loading kernels."""
+    budget = Budget(limit)
+    with budget.excusing_compilation():
+        yield budget
 
 
 def peak_megabytes() -> float | None:

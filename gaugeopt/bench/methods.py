@@ -10,8 +10,9 @@ from gaugeopt.api.fitting import fit_request
 from gaugeopt.api.request import FitRequest
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.result import Status
+from gaugeopt.bench.baselines.tuning import BASELINES
 from gaugeopt.bench.instances import paper_instance
-from gaugeopt.bench.measure import timed
+from gaugeopt.bench.measure import stopwatch
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, counted, numbered_modes
@@ -19,14 +20,8 @@ from gaugeopt.runtime.resources import available_threads
 from gaugeopt.tensors.observations import Observations
 
 OURS, PUBLISHED = "gaugeopt", "paper"
-TITLES = {
-    OURS: "gaugeopt",
-    PUBLISHED: "paper's algorithm",
-    "als": "ridge ALS",
-    "silrtc": "SiLRTC",
-    "tncp": "TNCP",
-    "tensorly": "TensorLy CP",
-}
+TITLES = {OURS: "gaugeopt", PUBLISHED: "paper's algorithm"}
+TITLES |= {name: baseline.title for name, baseline in BASELINES.items()}
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,8 @@ def timed_fit(
         options = replace(options, algorithm="paper")
     _warm_up(options.radius, options.nonnegative, options.algorithm)
     options = replace(options, time_limit=key.time_limit, seed=key.seed, threads=key.threads)
-    fit, seconds = timed(lambda: fit_or_stop(dataset, options, ordered=ordered))
+    with stopwatch() as clock:
+        fit, seconds = fit_or_stop(dataset, options, ordered=ordered), clock.elapsed
     outcome = Outcome.TIME_LIMIT if fit.status == Status.TIME_LIMIT else Outcome.DONE
     setting = f"{fit.status}; {fit.n_atoms} atoms, radius {fit.radius:.3g}, centre {fit.center}"
     return fit, Row(key, outcome, setting=setting, seconds=seconds)
@@ -102,7 +98,7 @@ def fit_or_stop(dataset: Dataset, options: Options, **keywords: Any) -> Fit:
 
 @cache
 def _warm_up(radius: float | None, nonnegative: bool, algorithm: str) -> None:
-    """Pay for the imports before any clock starts. ``timed`` sees to what is compiled later."""
+    """Pay for the imports before any clock starts. The clock leaves out later compiling."""
     instance = paper_instance((4, 4, 4), 50, noise=0.1, nonnegative=nonnegative)
     options = Options(radius=radius, nonnegative=nonnegative, algorithm=algorithm, time_limit=1.0)
     fit_or_stop(unlabelled(instance.observations), options)

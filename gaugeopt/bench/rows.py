@@ -41,6 +41,10 @@ class Outcome(StrEnum):
     CRASHED = "crashed"
     HUNG = "hung"
 
+    @property
+    def words(self) -> str:
+        return self.replace("_", " ")
+
 
 LICENCE_LIMIT = "licence limit"
 """The ``setting`` of a row that a licence refused, which is no failing of the method."""

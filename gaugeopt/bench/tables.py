@@ -3,9 +3,10 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from statistics import median
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gaugeopt.bench.rows import Outcome, Row
 from gaugeopt.io.files.atomic import atomic_path
@@ -51,24 +52,34 @@ def figure(number: float | None) -> str:
     return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
 
 
-def median_of(rows: Iterable[Row], measurement: str) -> float | None:
-    """The median over the rows that have this measurement."""
-    values = [value for row in rows if (value := getattr(row, measurement)) is not None]
-    return median(values) if values else None
+def ratio(above: float | None, below: float | None) -> str:
+    return figure(above / below if above is not None and below else None)
 
 
-def mostly_capped(rows: Sequence[Row]) -> bool:
-    """Whether the time limit decided the median time."""
-    return 2 * sum(row.outcome == Outcome.TIME_LIMIT for row in rows) >= len(rows) > 0
+def median_row(rows: Sequence[Row]) -> Row:
+    """One row for several: each measurement is the median over those that have it.
+
+    Its outcome is the time limit if that decided the median time. Its reason is that of a row
+    which was measured all the same.
+    """
+    capped = [row for row in rows if row.outcome == Outcome.TIME_LIMIT]
+    typical = capped if 2 * len(capped) >= len(rows) else [row for row in rows if row not in capped]
+    medians: dict[str, Any] = {}
+    for name in (field.name for field in fields(Row) if field.default is None):
+        if values := [value for row in rows if (value := getattr(row, name)) is not None]:
+            medians[name] = median(values)
+    reason = next((row.reason for row in rows if row.reason and row.seconds), "")
+    return replace(typical[0], reason=reason, **medians)
 
 
-def median_seconds(rows: Sequence[Row]) -> str:
-    return ("≥ " if mostly_capped(rows) else "") + figure(median_of(rows, "seconds"))
+def median_rows(rows: Iterable[Row]) -> dict[tuple[str, str], Row]:
+    """The ``median_row`` of each instance and method."""
+    groups = grouped(rows, lambda row: (row.key.instance, row.key.method))
+    return {pair: median_row(group) for pair, group in groups.items()}
 
 
-def why_empty(rows: Sequence[Row]) -> str:
-    """What stands in place of a figure that none of the rows has."""
-    return rows[0].outcome.replace("_", " ") if rows else NOTHING
+def seconds_of(row: Row) -> str:
+    return "≥ " * (row.outcome == Outcome.TIME_LIMIT) + figure(row.seconds)
 
 
 def grouped(rows: Iterable[Row], by: Callable[[Row], _Group]) -> defaultdict[_Group, list[Row]]:
@@ -81,7 +92,7 @@ def grouped(rows: Iterable[Row], by: Callable[[Row], _Group]) -> defaultdict[_Gr
 def footnotes(rows: Sequence[Row]) -> str:
     """The jobs that gave no measurement and why, then where the jobs ran."""
     troubles = Counter(
-        f"{row.key.method} on {row.key.instance}, {why_empty([row])}: {row.reason}"
+        f"{row.key.method} on {row.key.instance}, {row.outcome.words}: {row.reason}"
         for row in rows
         if row.outcome not in (Outcome.DONE, Outcome.TIME_LIMIT)
     )

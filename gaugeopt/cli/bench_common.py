@@ -85,8 +85,7 @@ def _show(row: "Row", done: int, total: int) -> None:
     key = row.key
     seed = f"seed {key.seed}" + f"+{key.seed_shift}" * bool(key.seed_shift)
     what = ", ".join(filter(None, [key.instance, key.task, seed, key.method]))
-    how = [row.outcome.replace("_", " ")]
-    how.append(row.reason if row.seconds is None else f"{figure(row.seconds)} s")
+    how = [row.outcome.words, row.reason if row.seconds is None else f"{figure(row.seconds)} s"]
     measured = {"error": row.error, "value": row.value, "bound": row.bound}
     how += [f"{name} {figure(number)}" for name, number in measured.items() if number is not None]
     say(f"[{done}/{total}] {what}: {', '.join(filter(None, how))}", aside=True)

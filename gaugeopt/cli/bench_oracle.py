@@ -165,9 +165,7 @@ def _report(jobs: list["OracleJob"], folder: Path) -> None:
     say(write_page(folder / "oracle.md", *summary.paragraphs(rows, jury)))
     pictures = Pictures(rows, list(dict.fromkeys(job.contestant for job in jobs)), jury)
     pictures.draw_profiles(folder / "oracle-profile.png")
-    (folder / "oracle-progress.png").unlink(missing_ok=True)  # that of another run would mislead
-    if pictures.has_progress:
-        pictures.draw_progress(folder / "oracle-progress.png")
+    pictures.draw_progress(folder / "oracle-progress.png")
     say(f"Rows, tables and plots are in {folder}.", aside=True)
     if any(row.outcome == Outcome.REFUTED for row in rows):
         raise typer.Exit(1)

@@ -56,15 +56,15 @@ def paper(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Recover the paper's random tensors, against its algorithm and its baselines."""
-    from gaugeopt.bench.methods import OURS, TITLES, Comparison, Terms, chosen
-    from gaugeopt.bench.paper.experiments import EXPERIMENTS
+    from gaugeopt.bench.methods import OURS, Comparison, Terms, chosen
+    from gaugeopt.bench.paper.experiments import EXPERIMENTS, METHODS
     from gaugeopt.bench.paper.jobs import jobs_of
     from gaugeopt.bench.paper.summary import ExperimentRows
     from gaugeopt.bench.tables import footnotes, write_page
 
     repetitions = repetitions or (1 if quick else _REPETITIONS)
     time_limit = time_limit or (_QUICK_TIME_LIMIT if quick else _TIME_LIMIT)
-    methods, ours = chosen(method, TITLES, "method"), Terms(repetitions, time_limit)
+    methods, ours = chosen(method, METHODS, "method"), Terms(repetitions, time_limit)
     theirs = Terms(baseline_repetitions or repetitions, baseline_time_limit or time_limit)
     comparison = Comparison(methods, ours, theirs, first_seed, memory_limit, threads)
     if methods == (OURS,):

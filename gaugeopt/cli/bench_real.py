@@ -66,13 +66,13 @@ def real(
     settings: ReadSettings,
 ) -> None:
     """Predict held-out cells of real tensors, beside other methods on the same cells."""
-    from gaugeopt.bench.methods import OURS, Comparison, Terms, chosen
+    from gaugeopt.bench.methods import OURS, TITLES, Comparison, Terms, chosen
     from gaugeopt.bench.real import summary
-    from gaugeopt.bench.real.jobs import METHODS, jobs_of
+    from gaugeopt.bench.real.jobs import jobs_of
     from gaugeopt.bench.real.splits import Design, sources
     from gaugeopt.bench.tables import footnotes, write_page
 
-    methods, ours = chosen(method, METHODS, "method"), Terms(repetitions, time_limit)
+    methods, ours = chosen(method, TITLES, "method"), Terms(repetitions, time_limit)
     theirs = Terms(baseline_repetitions or repetitions, baseline_time_limit or time_limit)
     comparison = Comparison(methods, ours, theirs, first_seed, memory_limit, threads)
     for share in train or ():

@@ -2,14 +2,17 @@ import numpy as np
 import pytest
 
 from gaugeopt.bench.baselines import kernels
-from gaugeopt.bench.baselines.baseline import Setting, predict
+from gaugeopt.bench.baselines.baseline import Setting
 from gaugeopt.bench.baselines.silrtc import shrink_unfolding
 from gaugeopt.bench.baselines.tuning import BASELINES, Tuner
 from gaugeopt.bench.instances import EXACT_NMSE, Instance, paper_instance
+from gaugeopt.bench.paper.experiments import METHODS
 from gaugeopt.bench.rows import Key, Outcome
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
 from gaugeopt.tensors.observations import Observations
+
+OF_THE_PAPER = [method for method in METHODS if method in BASELINES]
 
 
 def easy_instance(shape=(12, 11, 10), rank=2, noise=0.0, unit=1.0):
@@ -24,7 +27,7 @@ def tuner(method, shape, time_limit=60.0, memory_limit=1.0):
     return Tuner(Key("test", "easy", "", method, 0, time_limit, 1), shape, memory_limit)
 
 
-@pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.parametrize("method", OF_THE_PAPER)
 @pytest.mark.parametrize(
     ("shape", "unit"), [((12, 11, 10), 1e6), ((8, 8, 8, 8), 1e-6), ((30, 25), 1.0)]
 )
@@ -48,18 +51,24 @@ def test_ridge_als_does_not_depend_on_the_threads():
 
 def test_held_out_tuning_finds_a_rank_that_removes_the_noise():
     instance = easy_instance(rank=5, noise=0.3)
-    trial = tuner("als", instance.truth.shape).by_held_out(instance.observations)
+    estimate, row = tuner("als", instance.truth.shape).by_held_out(instance.observations)
     cells = np.argwhere(np.ones(instance.truth.shape))
-    assert trial.setting.rank >= 5
-    assert np.mean((predict(trial.estimate, cells) - instance.truth.predict(cells)) ** 2) < 0.05
+    assert int(row.setting.split()[1].rstrip(",")) >= 5
+    assert np.mean((estimate.predict(cells) - instance.truth.predict(cells)) ** 2) < 0.05
 
 
-@pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.parametrize("method", OF_THE_PAPER)
 def test_a_time_cap_is_recorded_with_the_error_reached(method):
     row = tuner(method, (12, 11, 10), time_limit=0.0).by_truth(easy_instance())
     assert row.outcome == Outcome.TIME_LIMIT
     assert row.error > 1e-4
     assert "cut the tuning short" in row.reason
+
+
+@pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.parametrize("shape", [(1, 20), (9, 2), (4, 1, 5)])
+def test_every_baseline_warms_up_on_short_modes(method, shape):
+    tuner(method, shape)
 
 
 def test_only_dense_methods_meet_the_memory_cap():

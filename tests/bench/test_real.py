@@ -59,7 +59,7 @@ def test_any_table_with_its_reading_flags_and_an_ordered_mode(bench):
 
 
 def test_the_default_is_il2_split_anew_for_each_seed():
-    (source,) = sources(None, ReadSettings(), [0.3])
+    (source,) = sources(None, ReadSettings(), [0.3], Design())
     (train, test), (other, _) = source.split(0), source.split(1)
     assert (test.shape, train.observations.n, test.n) == ((13, 4, 12, 8), 1440, 3360)
     assert len(np.unique(np.vstack([train.observations.indices, test.indices]), axis=0)) == 4800

@@ -102,4 +102,4 @@ def _balance(factors: list[Floats], least: float) -> None:
         factor *= common / norm
 
 
-RIDGE_ALS = Baseline(ridge_als, penalties=(1e-8, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0))
+RIDGE_ALS = Baseline("ridge ALS", ridge_als, (1e-8, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0))

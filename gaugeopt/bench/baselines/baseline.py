@@ -1,18 +1,15 @@
 """What a baseline is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Floats
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.tensors.cp import CPTensor
+from gaugeopt.tensors.dense import Tensor
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import root_mean_square
-
-Estimate = CPTensor | Floats
-"""A completed tensor: its factors, or the dense array of a method that has none."""
 
 # An iteration that fits the observations to this relative error, or that changes what it watches
 # by less than this share, has converged. The first leaves the NMSE safely below "exact".
@@ -22,32 +19,32 @@ STALLED = 1e-6
 
 @dataclass(frozen=True)
 class Setting:
-    """``penalty`` is the method's regularisation, for values with a root mean square of 1."""
+    """``penalty`` is the method's regularisation, for values with a root mean square of 1.
 
-    rank: int
-    penalty: float
+    If there is a mode of ``time``, its slices lie at ``times``.
+    """
+
+    rank: int = 0
+    penalty: float = 0.0
     seed: int = 0
     threads: int = 1
+    time: int | None = None
+    times: Floats | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """``fit`` returns what it has once the budget is exhausted.
+    """Once the budget is exhausted, ``fit`` returns what it has or raises TimeoutError.
 
-    ``penalties`` is the grid to tune over, ascending. ``dense_copies`` is how many arrays of the
-    whole shape the method holds at its peak.
+    ``penalties`` is the grid to tune over, ascending. A method without one is not tuned.
+    ``dense_copies`` is how many arrays of the whole shape the method holds at its peak.
     """
 
-    fit: Callable[[Observations, Setting, Budget], Estimate]
-    penalties: tuple[float, ...]
+    title: str
+    fit: Callable[[Observations, Setting, Budget], Tensor]
+    penalties: tuple[float, ...] = ()
     has_rank: bool = True
     dense_copies: int = 0
-
-
-def predict(estimate: Estimate, indices: Ints) -> Floats:
-    if isinstance(estimate, CPTensor):
-        return estimate.predict(indices)
-    return np.asarray(estimate[tuple(indices.T)])
 
 
 def filled_with_mean(observations: Observations, unit: float) -> Floats:

@@ -8,20 +8,19 @@ from gaugeopt.bench.baselines.baseline import Baseline, Setting
 from gaugeopt.losses.logistic import LOGISTIC
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.tensors.cp import CPTensor
+from gaugeopt.tensors.dense import DenseTensor
 from gaugeopt.tensors.observations import Observations
 
 _MAX_ITERATIONS = 200  # more do not lower the held-out error
 _START_SIZE = 0.3  # of the entries: much smaller ones stay near the saddle at zero
 
 
-def logistic_cp(observations: Observations, setting: Setting, budget: Budget) -> Floats:
+def logistic_cp(observations: Observations, setting: Setting, budget: Budget) -> DenseTensor:
     """The probabilities. The log-odds of the mean are added to the model, and cost nothing."""
     from tensorly.tenalg import unfolding_dot_khatri_rao
 
-    shape, cells = (
-        observations.shape,
-        np.ravel_multi_index(observations.indices.T, observations.shape),
-    )
+    shape = observations.shape
+    cells = np.ravel_multi_index(observations.indices.T, shape)
     values = observations.values.clip(0, 1)  # the warm-up brings others
     offset = LOGISTIC.score((values.sum() + 0.5) / (len(values) + 1))
 
@@ -48,7 +47,7 @@ def logistic_cp(observations: Observations, setting: Setting, budget: Budget) ->
         loss, random.normal(0, _START_SIZE, sum(shape) * setting.rank), jac=True, method="L-BFGS-B",
         callback=stop_in_time, options={"maxiter": _MAX_ITERATIONS},
     )  # fmt: skip
-    return LOGISTIC.predict(offset + model(found.x).to_dense())
+    return DenseTensor(LOGISTIC.predict(offset + model(found.x).to_dense()))
 
 
-LOGISTIC_CP = Baseline(logistic_cp, penalties=(0.03, 0.1, 0.3, 1.0, 3.0, 10.0), dense_copies=6)
+LOGISTIC_CP = Baseline("logistic CP", logistic_cp, (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), dense_copies=6)

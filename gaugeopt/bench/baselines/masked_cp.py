@@ -31,4 +31,4 @@ def masked_cp(observations: Observations, setting: Setting, budget: Budget) -> C
     return CPTensor(weights * unit, tuple(factors))
 
 
-MASKED_CP = Baseline(masked_cp, penalties=(1e-6, 0.01, 0.1, 1.0, 10.0), dense_copies=8)
+MASKED_CP = Baseline("TensorLy CP", masked_cp, (1e-6, 0.01, 0.1, 1.0, 10.0), dense_copies=8)

@@ -11,6 +11,7 @@ import numpy as np
 from gaugeopt.arrays import Floats
 from gaugeopt.bench.baselines.baseline import STALLED, Baseline, Setting, filled_with_mean
 from gaugeopt.runtime.budget import Budget
+from gaugeopt.tensors.dense import DenseTensor
 from gaugeopt.tensors.observations import Observations
 from gaugeopt.tensors.statistics import root_mean_square
 
@@ -20,7 +21,7 @@ _FIRST_THRESHOLD = 0.3
 _FADE = 0.98
 
 
-def silrtc(observations: Observations, setting: Setting, budget: Budget) -> Floats:
+def silrtc(observations: Observations, setting: Setting, budget: Budget) -> DenseTensor:
     """``setting.penalty`` is the threshold, as a share of the norm of the observed values."""
     unit = root_mean_square(observations.values)
     dense = filled_with_mean(observations, unit)
@@ -30,7 +31,7 @@ def silrtc(observations: Observations, setting: Setting, budget: Budget) -> Floa
         average = np.zeros_like(dense)
         for mode in range(dense.ndim):
             if budget.exhausted:
-                return dense * unit
+                return DenseTensor(dense * unit)
             average += shrink_unfolding(dense, mode, threshold * math.sqrt(len(values)))
         average /= dense.ndim
         average[observed] = values
@@ -39,7 +40,7 @@ def silrtc(observations: Observations, setting: Setting, budget: Budget) -> Floa
         if threshold == setting.penalty and change <= STALLED * np.linalg.norm(dense):
             break
         threshold = max(setting.penalty, threshold * _FADE)
-    return dense * unit
+    return DenseTensor(dense * unit)
 
 
 def shrink_unfolding(dense: Floats, mode: int, threshold: float) -> Floats:
@@ -57,4 +58,4 @@ def shrink_unfolding(dense: Floats, mode: int, threshold: float) -> Floats:
     return np.moveaxis((shrunk.T if tall else shrunk).reshape(moved.shape), 0, mode)
 
 
-SILRTC = Baseline(silrtc, penalties=(1e-4, 1e-3, 0.01, 0.1), has_rank=False, dense_copies=4)
+SILRTC = Baseline("SiLRTC", silrtc, (1e-4, 1e-3, 0.01, 0.1), has_rank=False, dense_copies=4)

@@ -53,4 +53,4 @@ def tncp(observations: Observations, setting: Setting, budget: Budget) -> CPTens
     return CPTensor(ones * unit, tuple(factors))
 
 
-TNCP = Baseline(tncp, penalties=(1e-4, 0.1, 1.0, 3.0, 10.0, 30.0))
+TNCP = Baseline("TNCP", tncp, (1e-4, 0.1, 1.0, 3.0, 10.0, 30.0))

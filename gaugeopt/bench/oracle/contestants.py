@@ -3,12 +3,16 @@
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from gaugeopt.backends import registry
 from gaugeopt.backends.options import masked
 from gaugeopt.errors import InputError
 from gaugeopt.report.text import showable
+from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.separation.mip.formulations import FORMULATIONS
+from gaugeopt.tensors.atoms import AtomFamily
+from gaugeopt.tensors.cells import Cells
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,16 @@ class Contestant:
         name = "/".join(filter(None, [self.backend, self.formulation]))
         options = masked(dict(self.options))
         return showable(" ".join([name, *(f"{key}={value}" for key, value in options.items())]))
+
+    def oracle(self, cells: Cells, family: AtomFamily, **settings: Any) -> ExactOracle:
+        return ExactOracle(
+            cells,
+            family,
+            backend=self.backend,
+            formulation=self.formulation or "shared",
+            solver_options=dict(self.options),
+            **settings,
+        )
 
 
 def contestants(

@@ -13,7 +13,7 @@ from gaugeopt.backends import Reason, registry
 from gaugeopt.bench.executor import row_of_error
 from gaugeopt.bench.instances import fingerprint
 from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
-from gaugeopt.bench.measure import timed
+from gaugeopt.bench.measure import stopwatch
 from gaugeopt.bench.oracle.contestants import Contestant
 from gaugeopt.bench.oracle.questions import Question, file_name
 from gaugeopt.bench.oracle.traces import trace_text
@@ -80,7 +80,8 @@ class OracleJob:
             return replace(row_of_error(self.key, error), outcome=Outcome.REFUSED)
         _warm_up(self.contestant, call.family.nonnegative, self.threads)
         oracle = self._oracle()  # a new one, since the check did a part of the build
-        built, seconds = timed(lambda: oracle.build(Budget(_BUILD_SECONDS)))
+        with stopwatch(_BUILD_SECONDS) as budget:
+            built, seconds = oracle.build(budget), budget.elapsed
         if not built:
             reason = "the build did not finish"
             return Row(self.key, Outcome.TIME_LIMIT, reason, setup_seconds=seconds)
@@ -94,25 +95,24 @@ class OracleJob:
             f"{self.contestant.name} seed {seed} {'' if asked.replayed else asked.goal}"
         )
         logs = self.logs and self.logs / file_name(asked.instance) / run
-        return _oracle(
-            self.contestant, asked.call.cells, asked.call.family, self.threads, seed, logs
+        return self.contestant.oracle(
+            asked.call.cells, asked.call.family, threads=self.threads, seed=seed, solver_log=logs
         )
 
     def _solve(self) -> Row:
         """The row as the backend tells it, which is yet to be judged."""
-        call, oracle, budget = self.question.call, _kept.oracle, Budget(self.time_limit)
+        call, oracle = self.question.call, _kept.oracle
         assert oracle is not None
         identity, _kept.identity = _kept.identity, None  # a solver that fails is not kept
         built_before = oracle.build_seconds
-        with budget.excusing_compilation(), single_threaded_blas():
-            found, without_compiling = timed(
-                lambda: oracle.maximize(
-                    call.objective,
-                    stop_at_value=call.stop_at_value,
-                    stop_at_bound=call.stop_at_bound,
-                    budget=budget,
-                )
+        with single_threaded_blas(), stopwatch(self.time_limit) as budget:
+            found = oracle.maximize(
+                call.objective,
+                stop_at_value=call.stop_at_value,
+                stop_at_bound=call.stop_at_bound,
+                budget=budget,
             )
+            without_compiling = budget.elapsed
         _kept.identity, handing_over = identity, oracle.build_seconds - built_before
         version = registry.find_backend(oracle.name).version_with(dict(self.contestant.options))
         rows, columns = oracle.mip_size or (None, None)
@@ -148,31 +148,11 @@ def jobs_of(
     ]
 
 
-def _oracle(
-    contestant: Contestant,
-    cells: Cells,
-    family: AtomFamily,
-    threads: int,
-    seed: int = 0,
-    logs: Path | None = None,
-) -> ExactOracle:
-    return ExactOracle(
-        cells,
-        family,
-        backend=contestant.backend,
-        formulation=contestant.formulation or "shared",
-        solver_options=dict(contestant.options),
-        threads=threads,
-        seed=seed,
-        solver_log=logs,
-    )
-
-
 @cache
 def _warm_up(contestant: Contestant, nonnegative: bool, threads: int) -> None:
     """Pay for imports, processes and a solver's first start before any clock runs."""
     cells = Cells(np.argwhere(np.ones((3, 3, 3))), (3, 3, 3))
-    oracle = _oracle(contestant, cells, AtomFamily(nonnegative), threads)
+    oracle = contestant.oracle(cells, AtomFamily(nonnegative), threads=threads)
     with suppress(BackendError):  # the call that counts will meet the same fault
         oracle.build(Budget())
         oracle.maximize(np.cos(np.arange(len(cells)) ** 2), budget=Budget(_WARM_UP_SECONDS))

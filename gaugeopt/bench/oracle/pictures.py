@@ -53,10 +53,6 @@ class Pictures:
             if traced := [row for row in last if trace_of(row.trace).size]:
                 self._traced += [traced] * (jury.best_value(last[0]) > 0)
 
-    @property
-    def has_progress(self) -> bool:
-        return bool(self._traced)
-
     def draw_profiles(self, path: Path) -> None:
         """The MIP solvers among themselves, and below them all backends, if there are others."""
         fields = {}
@@ -73,7 +69,9 @@ class Pictures:
 
     def draw_progress(self, path: Path) -> None:
         """A panel for each instance, in which the values rise and the bounds fall."""
-        shown = self._traced[:_MOST_PANELS]
+        path.unlink(missing_ok=True)  # that of another run would mislead
+        if not (shown := self._traced[:_MOST_PANELS]):
+            return
         columns = min(len(shown), 2 if len(shown) <= 4 else 3)
         lines = math.ceil(len(shown) / columns)
         with plot_file(path, columns, self._height(lines), lines) as panels:

@@ -8,16 +8,7 @@ from gaugeopt.bench.oracle import scores
 from gaugeopt.bench.oracle.questions import CUTOFF, CUTOFF_SHARE, PROOF
 from gaugeopt.bench.oracle.verdicts import PROOF_GAP, Jury
 from gaugeopt.bench.rows import Key, Outcome, Row
-from gaugeopt.bench.tables import (
-    NOTHING,
-    figure,
-    footnotes,
-    grouped,
-    median_of,
-    plain,
-    table_of,
-    why_empty,
-)
+from gaugeopt.bench.tables import NOTHING, figure, footnotes, grouped, median_row, plain, table_of
 
 
 def paragraphs(rows: Sequence[Row], jury: Jury) -> list[str]:
@@ -75,7 +66,7 @@ def _cut_models(rows: Sequence[Row]) -> list[str]:
 
 def _line(own: list[Row], rivals: list[Row], jury: Jury) -> dict[str, str]:
     """The figures of one contestant on one instance."""
-    proofs = scores.taken(jury.towards(PROOF, own))
+    typical, proofs = median_row(own), scores.taken(jury.towards(PROOF, own))
     cutoff = _scores(CUTOFF, own, rivals, jury)
     del cutoff[f"{CUTOFF} scaled"]
     # Where a seed draws the objective, it is no repetition of the same solve.
@@ -87,20 +78,21 @@ def _line(own: list[Row], rivals: list[Row], jury: Jury) -> dict[str, str]:
         if row.outcome != Outcome.DONE and row.bound is not None and jury.best_value(row) > 0
     ]
     return {
-        "rows": figure(median_of(own, "rows")),
-        "columns": figure(median_of(own, "columns")),
-        "build s": figure(median_of(own, "setup_seconds")),
+        "rows": figure(typical.rows),
+        "columns": figure(typical.columns),
+        "build s": figure(typical.setup_seconds),
         **cutoff,
         **_scores(PROOF, own, rivals, jury),
         "spread s": f"{figure(means[0])} to {figure(means[-1])}" if len(means) > 1 else NOTHING,
         "bound/best": figure(median(gaps) if gaps else None),
-        "proof nodes": figure(median_of(proofs, "nodes")),
+        "proof nodes": figure(median_row(proofs).nodes if proofs else None),
     }
 
 
 def _scores(goal: str, own: list[Row], rivals: Sequence[Row], jury: Jury) -> dict[str, str]:
-    count, seconds = why_empty(jury.towards(goal, own)), None
-    rows = scores.taken(jury.towards(goal, own))
+    asked = jury.towards(goal, own)
+    count, seconds = asked[0].outcome.words if asked else NOTHING, None
+    rows = scores.taken(asked)
     if any(row.seconds is not None for row in rows):
         count, seconds = f"{scores.solved(rows)}/{len(rows)}", scores.shifted_geometric_mean(rows)
     scaled = scores.scaled_means(jury.towards(goal, rivals)).get(own[0].key.method)

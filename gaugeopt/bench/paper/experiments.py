@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 from gaugeopt.bench.instances import PAPER_ATOMS, Instance, paper_instance, shape_name
-from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES
+from gaugeopt.bench.methods import OURS, PUBLISHED
+
+METHODS = (OURS, PUBLISHED, "als", "silrtc", "tncp", "tensorly")
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Experiment:
     points: tuple[Configuration, ...]
     quick: tuple[int, ...]
     varies: str | None = None
-    methods: tuple[str, ...] = tuple(TITLES)
+    methods: tuple[str, ...] = METHODS
 
     def shortened(self) -> "Experiment":
         return replace(self, points=tuple(self.points[position] for position in self.quick))
@@ -66,8 +68,6 @@ class Experiment:
         )
         return replace(self, points=tuple(points))
 
-
-SCALING = (Configuration(300, 3, 100_000), Configuration(300, 3, 1_000_000, weigh_memory=True))
 
 EXPERIMENTS = {
     "headline": Experiment(
@@ -82,7 +82,8 @@ EXPERIMENTS = {
             Configuration(100, 3, 100_000),
             Configuration(10, 5, 10_000, noise=0.1, radius=None),
             Configuration(10, 3, 500, nonnegative=True),
-            *SCALING,
+            Configuration(300, 3, 100_000),
+            Configuration(300, 3, 1_000_000, weigh_memory=True),
         ),
         quick=tuple(range(11)),
         methods=(OURS, PUBLISHED, "als"),

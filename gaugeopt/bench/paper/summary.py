@@ -9,19 +9,10 @@ import numpy as np
 
 from gaugeopt.bench.instances import EXACT_NMSE
 from gaugeopt.bench.methods import OURS, TITLES
-from gaugeopt.bench.paper.experiments import SCALING, Configuration, Experiment
+from gaugeopt.bench.paper.experiments import Configuration, Experiment
 from gaugeopt.bench.plots import line_style, plot_file
-from gaugeopt.bench.rows import Row
-from gaugeopt.bench.tables import (
-    NOTHING,
-    figure,
-    grouped,
-    median_of,
-    median_seconds,
-    mostly_capped,
-    table,
-    why_empty,
-)
+from gaugeopt.bench.rows import Outcome, Row
+from gaugeopt.bench.tables import NOTHING, figure, grouped, median_row, seconds_of, table
 from gaugeopt.report.style import use_log_scale
 from gaugeopt.report.text import number
 
@@ -46,7 +37,7 @@ class ExperimentRows:
                 self._headline(),
                 f"{exact} A speed-up is the other method's time over gaugeopt's on the same seeds. "
                 f"It is in brackets where one of the two ended above NMSE {_RECOVERED}, and left "
-                f"out above {_USELESS}. {self._scaling()}".strip(),
+                f"out above {_USELESS}.",
             ]
         body = [
             [point.name, *(_error_and_time(self._at(point, method)) for method in self._methods)]
@@ -87,7 +78,7 @@ class ExperimentRows:
             if values := [v for row in rows if (v := getattr(row, measurement)) is not None]:
                 places.append(getattr(point, str(self._experiment.varies)))
                 quartiles.append(np.percentile(np.clip(values, floor, 1e300), [25, 50, 75]))
-                capped.append(mostly_capped(rows))
+                capped.append(median_row(rows).outcome == Outcome.TIME_LIMIT)
         if places:
             low, middle, high = np.transpose(quartiles)
             style = line_style(list(TITLES).index(method))
@@ -105,27 +96,12 @@ class ExperimentRows:
             ours = self._at(point, OURS)
             exact = sum(row.error is not None and row.error <= EXACT_NMSE for row in ours)
             peak = max(filter(None, (row.peak_megabytes for row in ours)), default=None)
-            line = [
-                point.name,
-                f"{exact}/{len(ours)}",
-                _error(ours),
-                median_seconds(ours),
-                figure(peak),
-            ]
-            for peer in peers:
-                line += [_error(self._at(point, peer)), speed_up(ours, self._at(point, peer))]
+            row = median_row(ours)
+            line = [point.name, f"{exact}/{len(ours)}", _error(row), seconds_of(row), figure(peak)]
+            for theirs in (self._at(point, peer) for peer in peers):
+                line += [_error(median_row(theirs)), speed_up(ours, theirs)]
             body.append(line)
         return table(header, body)
-
-    def _scaling(self) -> str:
-        sizes = {(point.shape, point.samples): point for point in self._experiment.points}
-        points = [sizes.get((point.shape, point.samples), point) for point in SCALING]
-        few, many = (median_of(self._at(point, OURS), "seconds") for point in points)
-        if not few or not many:
-            return ""
-        return (
-            f"At {SCALING[0].length}^3, ten times the samples take {many / few:.1f} times as long."
-        )
 
     def _at(self, point: Configuration, method: str) -> list[Row]:
         return self._groups[point.name, method]
@@ -137,23 +113,23 @@ def speed_up(ours: Sequence[Row], theirs: Sequence[Row]) -> str:
     pairs = [(mine[row.key.seed], row) for row in theirs if row.seconds and row.key.seed in mine]
     if not pairs:
         return NOTHING
-    own_rows, other_rows = zip(*pairs, strict=True)
-    error = max(median_of(rows, "error") or 0 for rows in (own_rows, other_rows))
-    if error > _USELESS or (mostly_capped(own_rows) and mostly_capped(other_rows)):
+    own, other = map(median_row, zip(*pairs, strict=True))
+    error = max(own.error or 0, other.error or 0)
+    own_capped, other_capped = (row.outcome == Outcome.TIME_LIMIT for row in (own, other))
+    if error > _USELESS or (own_capped and other_capped):
         return NOTHING
-    ratio = median((other.seconds or 0) / (own.seconds or 1) for own, other in pairs)
-    sign = "≥ " if mostly_capped(other_rows) else "≤ " if mostly_capped(own_rows) else ""
+    ratio = median((slow.seconds or 0) / (quick.seconds or 1) for quick, slow in pairs)
+    sign = "≥ " if other_capped else "≤ " if own_capped else ""
     text = f"{sign}{figure(float(f'{ratio:.2g}'))}×"
     return text if error <= _RECOVERED else f"({text})"
 
 
-def _error(rows: Sequence[Row]) -> str:
-    error = median_of(rows, "error")
-    if error is None:
-        return why_empty(rows)
-    return "exact" if error <= EXACT_NMSE else figure(float(f"{error:.2g}"))
+def _error(row: Row) -> str:
+    if row.error is None:
+        return row.outcome.words
+    return "exact" if row.error <= EXACT_NMSE else figure(float(f"{row.error:.2g}"))
 
 
 def _error_and_time(rows: Sequence[Row]) -> str:
-    measured = median_of(rows, "error") is not None
-    return f"{_error(rows)}, {median_seconds(rows)}" if measured else why_empty(rows)
+    row = median_row(rows)
+    return _error(row) if row.error is None else f"{_error(row)}, {seconds_of(row)}"

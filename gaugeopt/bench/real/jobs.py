@@ -5,27 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.ball.options import Options
-from gaugeopt.bench.baselines.baseline import predict
-from gaugeopt.bench.baselines.tuning import FOR_BINARY, Tuner
-from gaugeopt.bench.measure import check_memory, timed
-from gaugeopt.bench.methods import OURS, PUBLISHED, TITLES, Comparison, timed_fit
-from gaugeopt.bench.real.peers import PEERS, GappedArray, OutOfTime
+from gaugeopt.bench.baselines.tuning import BASELINES, Tuner
+from gaugeopt.bench.methods import OURS, TITLES, Comparison, timed_fit
 from gaugeopt.bench.real.splits import RealData, times_of
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.io.dataset import find_name
 from gaugeopt.report.text import showable
-from gaugeopt.runtime.budget import Budget
-from gaugeopt.tensors.dense import with_gaps
 from gaugeopt.tensors.observations import Observations, is_binary, subset
 from gaugeopt.tensors.statistics import SliceSummary, average_precision
 
 LEVEL = 0.9
-METHODS = TITLES | {FOR_BINARY: "logistic CP"} | {name: peer.title for name, peer in PEERS.items()}
-_PEER_COPIES = 6  # arrays of the whole shape that a peer holds at its peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +29,10 @@ class RealJob:
 
     def run(self) -> Row:
         train, test = self.source.split(self.key.seed)
-        if self.key.method not in (OURS, PUBLISHED):
+        if self.key.method in BASELINES:
             try:
                 return self._scored(*self._rival(train.observations, test.indices), test)
-            except OutOfTime:
+            except TimeoutError:
                 reason = "it had no answer within the limit"
                 return Row(self.key, Outcome.TIME_LIMIT, reason, seconds=self.key.time_limit)
         # The paper's estimator has no centre. Its radius is chosen on held-out cells.
@@ -54,7 +46,7 @@ class RealJob:
 
     def _rival(self, train: Observations, cells: Ints) -> tuple[Row, Floats]:
         """Another method's predictions. Where units differ, it gets each variable standardised."""
-        if (mode := self.source.variables) is None or self.key.method == FOR_BINARY:
+        if (mode := self.source.variables) is None or self.key.method == "logistic":
             return self._fitted(train, cells)
         means, spreads = _moments(train, mode)
         spreads[spreads == 0] = 1.0
@@ -65,19 +57,10 @@ class RealJob:
         return row, means[cells[:, mode]] + spreads[cells[:, mode]] * predictions
 
     def _fitted(self, train: Observations, cells: Ints) -> tuple[Row, Floats]:
-        key, time = self.key, self.source.time
-        if key.method not in PEERS:
-            tuner = Tuner(key, train.shape, self.memory_limit)
-            trial = tuner.by_held_out(train)
-            return tuner.row(trial), predict(trial.estimate, cells)
-        check_memory(train.shape, _PEER_COPIES, self.memory_limit)
-        peer = PEERS[key.method]
-        peer.load()
+        tuner, time = Tuner(self.key, train.shape, self.memory_limit), self.source.time
         times = None if time is None else times_of(self.source.dataset.modes[time])
-        gaps = GappedArray(with_gaps(train), time, times, key.seed, Budget(key.time_limit))
-        with threadpool_limits(key.threads):
-            filled, seconds = timed(lambda: peer.fill(gaps))
-        return Row(key, Outcome.DONE, seconds=seconds), predict(filled, cells)
+        estimate, row = tuner.by_held_out(train, time, times)
+        return row, estimate.predict(cells)
 
     def _scored(self, row: Row, predictions: Floats, test: Observations) -> Row:
         squared, misses = test.loss(predictions), predictions - test.values
@@ -107,15 +90,16 @@ def jobs_of(source: RealData, comparison: Comparison, ordered: Sequence[str]) ->
     names = [mode.name for mode in source.dataset.modes]
     modes = tuple(sorted({find_name(mode, names, "mode") for mode in ordered}))
     task = showable(f"ordered {', '.join(names[mode] for mode in modes)}") if modes else ""
-    unsuited = [name for name, peer in PEERS.items() if peer.needs_time and source.time is None]
-    if not is_binary(source.dataset.observations):
-        unsuited.append(FOR_BINARY)
+    suits = {
+        "interpolation": source.time is not None,
+        "logistic": is_binary(source.dataset.observations),
+    }
     return [
         RealJob(replace(key, task=task), source, modes, comparison.memory_limit)
         if key.method == OURS
         else RealJob(key, source, (), comparison.memory_limit)
-        for key in comparison.keys("real", source.name, METHODS)
-        if key.method not in unsuited
+        for key in comparison.keys("real", source.name, TITLES)
+        if suits.get(key.method, True)
     ]
 
 

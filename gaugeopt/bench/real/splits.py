@@ -42,9 +42,6 @@ class Design:
         return f"runs of {self.runs}" if self.runs else ""
 
 
-_SCATTERED = Design()
-
-
 @dataclass(frozen=True, eq=False)
 class RealData:
     """With ``test``, the file brought its own split, and ``dataset`` is the training part.
@@ -127,7 +124,7 @@ def times_of(mode: Mode) -> Floats:
 
 
 def sources(
-    path: Path | None, settings: ReadSettings, shares: list[float], design: Design = _SCATTERED
+    path: Path | None, settings: ReadSettings, shares: list[float], design: Design
 ) -> list[RealData]:
     """What there is to measure on one file, or on the IL-2 tensor for None."""
     if path is not None and (own := _with_own_split(path, design)) is not None:

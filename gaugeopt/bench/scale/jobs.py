@@ -18,12 +18,11 @@ from gaugeopt.api.fit import Fit
 from gaugeopt.bench.baselines.als import ridge_als
 from gaugeopt.bench.baselines.baseline import Setting
 from gaugeopt.bench.isolation import PREPARATION_SECONDS, run_isolated
-from gaugeopt.bench.measure import peak_megabytes, timed
+from gaugeopt.bench.measure import peak_megabytes, stopwatch
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.bench.scale.problem import RANK, PlantedTensor, relative_error
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.scheduler import connect
 from gaugeopt.tensors.cp import CPTensor
@@ -55,8 +54,8 @@ class ScaleJob:
     def measured(self, work: Callable[[], Any]) -> tuple[Any, Row]:
         """The result, with the time and the memory beyond what was held before."""
         before = peak_megabytes()
-        with warnings.catch_warnings(action="ignore"):
-            result, seconds = timed(work)
+        with warnings.catch_warnings(action="ignore"), stopwatch() as clock:
+            result, seconds = work(), clock.elapsed
         memory = before and (peak_megabytes() or 0.0) - before
         return result, Row(self.key, Outcome.DONE, seconds=seconds, peak_megabytes=memory)
 
@@ -88,15 +87,16 @@ def _in_memory(job: ScaleJob, _scratch: Path) -> Row:
 def _als(job: ScaleJob, _scratch: Path) -> Row:
     """It is told the true rank, and when it has reached the target. Being told is not timed."""
     (indices, values), (cells, truth) = job.problem.arrays(), job.problem.test()
-    budget, scoring = Budget(job.key.time_limit), []
+    setting = Setting(RANK, _ALS_PENALTY, job.key.seed, job.key.threads)
+    scoring: list[float] = []
 
     def reached(tensor: CPTensor) -> bool:
-        error, seconds = timed(lambda: relative_error(tensor.predict(cells), truth))
-        scoring.append(seconds)
+        began = budget.elapsed
+        error = relative_error(tensor.predict(cells), truth)
+        scoring.append(budget.elapsed - began)
         return error <= job.target
 
-    setting = Setting(RANK, _ALS_PENALTY, job.key.seed, job.key.threads)
-    with single_threaded_blas(), budget.excusing_compilation():
+    with single_threaded_blas(), stopwatch(job.key.time_limit) as budget:
         tensor, row = job.measured(
             lambda: ridge_als(
                 Observations(indices, values, job.problem.shape), setting, budget, reached
@@ -141,19 +141,16 @@ def _reading(read: Callable[[Path], object], job: ScaleJob, scratch: Path) -> Ro
     return job.measured(lambda: read(scratch / "table.csv"))[1]
 
 
-def _read_dataset(path: Path) -> object:
-    return read_dataset(path, ReadSettings())
-
-
 @dataclass(frozen=True)
 class Method:
     """Its time is also given as a multiple of that of the method ``beside``."""
 
     title: str
     measure: Callable[[ScaleJob, Path], Row]
-    beside: str | None = None
+    beside: str = ""
 
 
+_read_dataset = partial(read_dataset, settings=ReadSettings())
 METHODS = {
     "gaugeopt": Method("gaugeopt, from arrays", _in_memory, "als"),
     "als": Method("ridge ALS, from arrays", _als),

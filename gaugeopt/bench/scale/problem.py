@@ -30,10 +30,6 @@ class PlantedTensor:
         skew = f", skew {self.skew:g}" if self.skew else ""
         return f"{self.count:,} in {'x'.join(map(str, self.shape))}{skew}"
 
-    @property
-    def columns(self) -> list[str]:
-        return [f"mode{k}" for k in range(len(self.shape))]
-
     def arrays(self) -> tuple[Ints, Floats]:
         indices, values = np.empty((self.count, len(self.shape)), np.int64), np.empty(self.count)
         for rows, piece in zip(chunks(self.count, _ROWS_A_PIECE), self._pieces(), strict=True):
@@ -73,7 +69,7 @@ class PlantedTensor:
 
     def _frames(self) -> Iterator[pd.DataFrame]:
         for cells, values in self._pieces():
-            yield pd.DataFrame(cells, columns=self.columns).assign(value=values)
+            yield pd.DataFrame(cells).add_prefix("mode").assign(value=values)
 
 
 def usual_shape(count: int) -> tuple[int, ...]:

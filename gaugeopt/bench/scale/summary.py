@@ -5,36 +5,26 @@ from collections.abc import Sequence
 from gaugeopt.bench.rows import Row
 from gaugeopt.bench.scale.jobs import METHODS
 from gaugeopt.bench.scale.problem import NOISE, RANK
-from gaugeopt.bench.tables import (
-    NOTHING,
-    figure,
-    grouped,
-    median_of,
-    median_seconds,
-    table,
-    why_empty,
-)
+from gaugeopt.bench.tables import NOTHING, figure, median_rows, ratio, seconds_of, table
 
 _HEADER = ("observations", "method", "notes", "error", "seconds", "time over the peer's", "MB")
 
 
 def paragraphs(rows: Sequence[Row], target: float) -> list[str]:
-    groups, body = grouped(rows, lambda row: (row.key.instance, row.key.method)), []
-    for (instance, name), own in groups.items():
-        method, seconds = METHODS[name], median_of(own, "seconds")
-        peers = groups.get((instance, method.beside or ""), [])
-        missed = method.beside == "als" and (median_of(peers, "error") or 0.0) > target
-        peer = None if missed else median_of(peers, "seconds")
-        starting = median_of(own, "setup_seconds")
-        notes = [own[0].setting, starting and f"{figure(starting)} s to start"]
+    medians, body = median_rows(rows), []
+    for (instance, name), row in medians.items():
+        method = METHODS[name]
+        peer = medians.get((instance, method.beside))
+        missed = peer and method.beside == "als" and (peer.error or 0.0) > target
+        notes = [row.setting, row.setup_seconds and f"{figure(row.setup_seconds)} s to start"]
         body.append([
             instance,
             method.title,
             ", ".join(note for note in notes if note),
-            figure(median_of(own, "error")),
-            median_seconds(own) if seconds else why_empty(own),
-            figure(seconds / peer) if seconds and peer else NOTHING,
-            figure(median_of(own, "peak_megabytes")),
+            figure(row.error),
+            seconds_of(row) if row.seconds else row.outcome.words,
+            ratio(row.seconds, peer.seconds) if peer and not missed else NOTHING,
+            figure(row.peak_megabytes),
         ])  # fmt: skip
     return [
         f"A tensor of rank {RANK}, observed with noise {NOISE}. The error is against the truth, as "
