@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaugeopt.backends import Reason
-from gaugeopt.backends.trees import kernels, proof
+from gaugeopt.backends.trees import Layout, proof
 from gaugeopt.separation.exact.oracle import ExactOracle
 from gaugeopt.tensors.atoms import AtomFamily, split_factors
 from gaugeopt_enumerate import layout, solver
@@ -62,9 +62,10 @@ def test_a_long_mode_gets_fewer_lanes(monkeypatch):
 @pytest.mark.parametrize("limit", [0, 1, 3])
 def test_best_ordered_factor(limit, nonnegative):
     family = AtomFamily(nonnegative, ((0, limit),))
-    factors, factor = all_atoms((9,), family), np.empty(9, np.int8)
+    cells, factors = random_problem((9, 1))[0], all_atoms((9,), family)
+    plan, one = Layout(cells, family, closing=0, inner=1), np.ones(1, np.int8)
     for sums in np.random.default_rng(limit).normal(size=(20, 9)):
-        kernels.best_ordered_factor(sums, float(family.low), limit, factor)
+        factor = plan.atom(sums, one[:0], one)[:9]
         assert family.contains(factor, (9,))
         assert factor @ sums == pytest.approx((factors @ sums).max())
 

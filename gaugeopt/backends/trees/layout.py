@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints
-from gaugeopt.backends.trees.kernels import best_ordered_factor
+from gaugeopt.separation.search.kernels import limit_changes
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
+from gaugeopt.tensors.lanes import LANES
 
 _MAX_LISTED = 2**24  # entries in the list of an ordered outer mode's factors
 
@@ -118,7 +119,9 @@ class Layout:
             cells.indices[:, self.closing], costs * cells.evaluate(atom), self.columns
         )
         if self.closing in self.limits:
-            best_ordered_factor(sums, float(low), self.limits[self.closing], factors[self.closing])
+            ones = np.empty(self.columns, np.uint64)  # every lane gets the same problem
+            limit_changes(sums.repeat(LANES), self.limits[self.closing], ones)
+            factors[self.closing][ones == 0] = low
         else:
             factors[self.closing][sums < 0] = low
         return atom

@@ -38,7 +38,7 @@ def limit_changes(gains: Floats, limit: int, bits: Words) -> None:
     A dynamic programme over (slice, changes allowed, bit). ``gains`` has shape (r · 64,).
     """
     length, states = len(bits), 2 * (limit + 1)
-    best = np.zeros(states * LANES, np.float32)
+    best = np.zeros(states * LANES, gains.dtype)
     stayed = np.empty((length, states), np.uint64)
     for position in range(length):
         for state in range(states - 1, -1, -1):
