@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
-from pyomo.repn import StandardRepn, generate_standard_repn
+from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from gaugeopt.arrays import Atoms, Floats
@@ -25,7 +25,7 @@ _LARGEST_COEFFICIENT, _LARGEST_BOUND = 100_000, 10**9
 _ROUNDING = 1e-12  # relative; a coefficient such as 1/3 or 0.1 is this near to its fraction
 _SLACK = 1e-9  # by which a side may miss a whole number
 
-_Row = tuple[str, float | None, Any, float | None]  # its name, lower side, body and upper side
+_Row = tuple[list[tuple[Any, int]], tuple[float, float]]  # its terms and its sides
 
 
 class DeclaredModel:
@@ -60,8 +60,7 @@ class DeclaredModel:
         own_bounds: list[tuple[int, int]] = []
         self._own, self._added = [], None
         pending, found = list(self._new_rows()), []
-        for name, lower, body, upper in pending:
-            terms, sides = _whole_row(name, lower, body, upper)
+        for terms, sides in pending:
             for variable, _ in terms:
                 if id(variable) not in column_of:
                     column_of[id(variable)] = len(column_of)
@@ -69,7 +68,7 @@ class DeclaredModel:
                     # A product is whole because its own rows come with it.
                     definition = self._definitions.get(id(variable), [])
                     own_bounds.append((0, 1) if definition else _whole_range(variable))
-                    pending += [(row.name, row.lb, row.body, row.ub) for row in definition]
+                    pending += map(_read_row, definition)
             if terms:
                 found.append(([(column_of[id(v)], weight) for v, weight in terms], sides))
         if not found:
@@ -93,14 +92,11 @@ class DeclaredModel:
     def _new_rows(self) -> Iterator[_Row]:
         for row in _active(self.model, pyo.Constraint):
             if id(row) not in self._rows:
-                try:
-                    yield row.name, row.lb, row.body, row.ub
-                except ValueError as error:  # a side that is no constant
-                    raise InputError(f"the row {row.name} cannot be read: {error}") from None
+                yield _read_row(row)
         for node in self._nodes:
             lower, upper = (node.value, node.value) if node.fixed else node.bounds
             if (lower, upper) != (0, 1):
-                yield f"that bounds {node.name}", lower, _alone(node), upper
+                yield _whole_row(f"that bounds {node.name}", lower, [(node, 1.0)], 0.0, upper)
 
     def _check_unchanged(self) -> None:
         model, advice = self.model, "Add rows and variables only, or solve it with Pyomo itself"
@@ -121,13 +117,6 @@ class DeclaredModel:
                 )
 
 
-def _alone(variable: Any) -> StandardRepn:
-    """A variable as the body of a row. Pyomo would take a fixed one for a constant."""
-    form = StandardRepn()
-    form.linear_vars, form.linear_coefs = (variable,), (1,)
-    return form
-
-
 def _active(model: pyo.ConcreteModel, kind: Any) -> list[Any]:
     return list(model.component_data_objects(kind, active=True))
 
@@ -136,27 +125,27 @@ def _objectives(model: pyo.ConcreteModel) -> list[Any]:
     return [part for each in _active(model, pyo.Objective) for part in (each.expr, each.sense)]
 
 
-def _whole_row(
-    name: str, lower: float | None, body: Any, upper: float | None
-) -> tuple[list[tuple[Any, int]], tuple[float, float]]:
-    """The row's terms and sides in the least whole numbers. It has no terms if it says nothing."""
-    try:
-        form = (
-            body
-            if isinstance(body, StandardRepn)
-            else generate_standard_repn(body, quadratic=False)
-        )
+def _read_row(row: Any) -> _Row:
+    try:  # a side may be no constant, or a parameter may have no value
+        lower, form, upper = row.lb, generate_standard_repn(row.body, quadratic=False), row.ub
     except (ValueError, ArithmeticError) as error:
-        raise InputError(f"the row {name} cannot be read: {error}") from None
+        raise InputError(f"the row {row.name} cannot be read: {error}") from None
     if not form.is_linear():
-        raise InputError(f"the row {name} is not linear, and a MIP takes only linear rows")
+        raise InputError(f"the row {row.name} is not linear, and a MIP takes only linear rows")
     terms = [(v, float(c)) for v, c in zip(form.linear_vars, form.linear_coefs, strict=True) if c]
+    return _whole_row(row.name, lower, terms, form.constant, upper)
+
+
+def _whole_row(
+    name: str, lower: float | None, terms: list[Any], constant: float, upper: float | None
+) -> _Row:
+    """The row's terms and sides in the least whole numbers. It has no terms if it says nothing."""
     sides = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    if not np.isfinite([form.constant, *(c for _, c in terms)]).all() or np.isnan(sides).any():
+    if not np.isfinite([constant, *(c for _, c in terms)]).all() or np.isnan(sides).any():
         raise InputError(f"the row {name} has a number that is not finite")
     scale = _scale(name, [c for _, c in terms])
     # Every variable is whole, so the sides can be rounded inwards.
-    least, most = (np.array(sides, np.float64) - form.constant) * scale
+    least, most = (np.array(sides, np.float64) - constant) * scale
     least, most = np.ceil(least - _SLACK), np.floor(most + _SLACK)
     if least > most or (not terms and not least <= 0 <= most):
         raise InputError(f"the constraints are infeasible: no atom meets the row {name}")

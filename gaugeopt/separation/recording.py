@@ -47,8 +47,7 @@ class Recorder:
     """Serves as ``Run.on_oracle_call``. Of a long fit it keeps evenly spaced calls and the last."""
 
     def __init__(self) -> None:
-        self._kept: list[OracleCall] = []
-        self._last: OracleCall | None = None
+        self.calls: list[OracleCall] = []
         self._stride = 1
 
     def __call__(
@@ -59,25 +58,17 @@ class Recorder:
         stop_at_value: float,
         stop_at_bound: float,
     ) -> None:
-        number = 0 if self._last is None else self._last.number + 1
-        objective = np.array(objective, dtype=np.float64)
-        self._last = OracleCall(
-            number, cells, family, objective, float(stop_at_value), float(stop_at_bound)
-        )
-        if number % self._stride == 0:
-            self._kept.append(self._last)
-            if len(self._kept) > min(_MAX_CALLS, max(2, _MAX_BYTES // objective.nbytes)):
-                self._stride *= 2
-                self._kept = [call for call in self._kept if call.number % self._stride == 0]
+        number = self.calls[-1].number + 1 if self.calls else 0
+        if (number - 1) % self._stride:  # the call before was kept only for being the last
+            self.calls.pop()
+        if len(self.calls) >= min(_MAX_CALLS, max(2, _MAX_BYTES // objective.nbytes)):
+            self._stride *= 2
+            self.calls = self.calls[::2]
+        stops = float(stop_at_value), float(stop_at_bound)
+        self.calls.append(OracleCall(number, cells, family, objective.astype(np.float64), *stops))
 
     def __len__(self) -> int:
         return len(self.calls)
-
-    @property
-    def calls(self) -> list[OracleCall]:
-        if self._last is None or self._last is self._kept[-1]:
-            return list(self._kept)
-        return [*self._kept, self._last]
 
     def write(self, path: str | os.PathLike[str]) -> None:
         calls = self.calls
