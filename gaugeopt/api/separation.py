@@ -103,8 +103,9 @@ class Separation:
         oracle.check(must_run=True)
         budget = Budget(options.time_limit)
         with budget.catching_signals(), budget.excusing_compilation():
-            prover = Prover(oracle, warn_caller)
-            found = prover.checked(self._objective, budget, enough=enough, ceiling=ceiling)
+            found = Prover(oracle, warn_caller).checked(
+                self._objective, budget, stop_at_value=enough, stop_at_bound=ceiling
+            )
         self._declared.load(found.atom)
         factors = split_factors(np.array(found.atom), self.shape)
         return Found(

@@ -51,9 +51,9 @@ class DualNorm:
 
     def guess(self, objective: Floats, budget: Budget, starts: Atoms | None = None) -> BestAtom:
         """The best atom of one annealing."""
-        search = self.search
-        finds = search.run(objective, search.thorough, self.random, budget, starts=starts, keep=1)
-        return BestAtom(finds.atoms[0], self._value(objective, finds.atoms[0]))
+        effort = replace(self.search.thorough, starts=starts, keep=1)
+        (atom,) = self.search.run(objective, effort, self.random, budget).atoms
+        return BestAtom(atom, self._value(objective, atom))
 
     def narrow(self, objective: Floats, tol: float, budget: Budget) -> BestAtom:
         """Work until the bound is within a relative ``tol`` of the value, or no more work pays."""
@@ -94,7 +94,7 @@ class DualNorm:
         if budget.exhausted:
             return best
         found = self.prover.maximize(
-            objective, budget, warm_start=best.atom, ceiling=ceiling, tentative=tentative
+            objective, budget, warm_start=best.atom, stop_at_bound=ceiling, tentative=tentative
         )
         if found is None:  # it failed, so what it proved before no longer counts either
             return replace(best, backend_bound=math.inf)

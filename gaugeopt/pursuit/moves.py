@@ -43,7 +43,6 @@ class Moves:
         block_work = (sweeps + _CLIMBS) * search.sweep_work
         brief = level == 0 and block_work < _BRIEF_WORK
         blocks = 1 if brief else 2 * round(_FIRST_SWEEPS * 2**level / sweeps)
-        effort = Effort(blocks, sweeps, _HOT, _COLD, _CLIMBS)
         self.work += blocks * block_work
         residual = fit.residual
         if problem.family.nonnegative:
@@ -53,7 +52,8 @@ class Moves:
             )
         objective = problem.weights * residual
         keep = _CANDIDATES if level else _FIRST_CANDIDATES
-        finds = search.run(objective, effort, self._random, self._budget, keep=keep)
+        effort = Effort(blocks, sweeps, _HOT, _COLD, _CLIMBS, keep)
+        finds = search.run(objective, effort, self._random, self._budget)
         return Candidates(finds.atoms, problem.packing.pack(finds.atoms), finds.agreement)
 
     def settled(self, fit: SparseFit) -> SparseFit:

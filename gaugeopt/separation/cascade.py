@@ -88,9 +88,8 @@ class Cascade:
         if query.final and strategy.thorough:
             efforts.append(self._search.thorough)
         for effort in efforts:
-            starts = query.active if strategy.thorough else None
-            finds = self._search.run(query.objective, effort, self._random, budget, starts=starts)
-            yield "search", finds.atoms
+            effort = replace(effort, starts=query.active if strategy.thorough else None)
+            yield "search", self._search.run(query.objective, effort, self._random, budget).atoms
 
     def _judge(self, atoms: Atoms, stage: str, query: Query) -> tuple[Answer, Atoms]:
         """The answer these atoms make, from their exact values, and the best of them."""
@@ -121,8 +120,8 @@ class Cascade:
             query.objective,
             allowed,
             warm_start=warm_start,
-            enough=query.enough,
-            ceiling=query.ceiling,
+            stop_at_value=query.enough,
+            stop_at_bound=query.ceiling,
             tentative=tentative,
         )
         if found is None or allowed.exhausted:

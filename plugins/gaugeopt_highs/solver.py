@@ -75,24 +75,14 @@ class HighsSolver(Solver):
         talks = self._highs.getOptionValue("output_flag")[1]
         if problem.keeps_log or (talks and is_on(problem.options.get("log_to_console", True))):
             self._highs.cbLogging.subscribe(lambda event: problem.log(event.message))
-        status = self._highs.passModel(
-            columns,
-            rows,
-            mip.matrix.nnz,
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMaximize),
-            0.0,
-            np.zeros(columns),
-            mip.lower,
-            mip.upper,
-            mip.row_lower,
-            mip.row_upper,
-            mip.matrix.indptr.astype(np.int32),
-            mip.matrix.indices.astype(np.int32),
-            mip.matrix.data,
-            mip.integer.astype(np.int32),
-        )
-        if status == HighsStatus.kError:
+        matrix = mip.matrix.nnz, mip.matrix.indptr, mip.matrix.indices, mip.matrix.data
+        statuses = [
+            self._highs.addVars(columns, mip.lower, mip.upper),
+            self._highs.changeColsIntegrality(columns, self._columns, mip.integer),
+            self._highs.addRows(rows, mip.row_lower, mip.row_upper, *matrix),
+            self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize),
+        ]
+        if HighsStatus.kError in statuses:
             raise BackendError("HiGHS refused the model")
         self._highs.setOptionValue("output_flag", talks or problem.keeps_log)
         self._stopped, self._progress = False, Progress()

@@ -36,4 +36,4 @@ class Annealer:
 
     def _atom(self, costs: Floats, effort: Effort, seconds: float) -> Atoms:
         random = np.random.default_rng(self._seed)
-        return self._search.run(costs, effort, random, Budget(seconds), keep=1).atoms[0]
+        return self._search.run(costs, effort, random, Budget(seconds)).atoms[0]

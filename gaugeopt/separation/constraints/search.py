@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats, Ints
+from gaugeopt.arrays import Floats, Ints
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.separation.constraints import kernels
@@ -37,14 +37,7 @@ class ConstrainedSearch(LocalSearch):
         )
 
     def run(
-        self,
-        objective: Floats,
-        effort: Effort,
-        random: np.random.Generator,
-        budget: Budget,
-        *,
-        starts: Atoms | None = None,
-        keep: int = LANES,
+        self, objective: Floats, effort: Effort, random: np.random.Generator, budget: Budget
     ) -> Finds:
         cells, rows, low = self.cells, self._rows, self.family.low
         scaled = objective / (np.abs(objective).max() or 1.0)
@@ -57,7 +50,7 @@ class ConstrainedSearch(LocalSearch):
         points = np.tile(rows.example, (effort.blocks * LANES, 1))
         sigma = points[:, : cells.atom_length]
         sigma[:] = random.integers(2, size=sigma.shape)
-        if starts is not None:
+        if (starts := effort.starts) is not None:
             chosen = starts[random.permutation(len(starts))[: len(points) // 2]]
             sigma[: len(chosen)] = chosen == 1
 
@@ -76,4 +69,4 @@ class ConstrainedSearch(LocalSearch):
         atoms = rows.atoms_of(np.vstack([points[rows.hold_at(points)], rows.example]), low)
         scores = np.array([objective @ cells.evaluate(atom) for atom in atoms])
         _, firsts, repeats = np.unique(-scores, return_index=True, return_counts=True)
-        return Finds(atoms[firsts[:keep]], int(repeats[0]))
+        return Finds(atoms[firsts[: effort.keep]], int(repeats[0]))

@@ -48,7 +48,7 @@ class BackendChooser:
             return None
         rival = self._foreseeable.seconds if self.automatic else math.inf
         workload = self._workload(able[0], {able[0].give_up_option: min(rival, HOPELESS_SECONDS)})
-        return None if workload.too_large else workload
+        return None if workload.obstacle else workload
 
     @cached_property
     def long_shot(self) -> Workload | None:
@@ -98,20 +98,16 @@ class BackendChooser:
         if self._rows:  # peeling and splitting take the entries to be free
             reduction = whole(self._whole.cells, self._whole.family)
         elif backend.uses_mip and self._formulation == "paper":
-            reduction = self._unreduced
+            reduction = unreduced(self._whole.cells, self._whole.family)
         else:
             reduction = self._reduced
         problem = replace(self._whole, options=options)
         return Workload(backend, problem, reduction, self._formulation, self._rows)
 
     @cached_property
-    def _unreduced(self) -> Reduction:
-        return unreduced(self._whole.cells, self._whole.family)
-
-    @cached_property
     def _reduced(self) -> Reduction:
         cells, family = self._whole.cells, self._whole.family
-        return self._unreduced if len(cells) > _MAX_REDUCED_CELLS else reduce(cells, family)
+        return (unreduced if len(cells) > _MAX_REDUCED_CELLS else reduce)(cells, family)
 
 
 def automatic_mip_backend() -> Backend:

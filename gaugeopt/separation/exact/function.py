@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints
-from gaugeopt.backends import BackendError, Reason
+from gaugeopt.backends import BackendError
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.exact.oracle import Maximum
-from gaugeopt.separation.exact.parts import atom_value
+from gaugeopt.separation.exact.turn import Maximum, atom_value
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.slices import SliceMap
@@ -21,7 +20,6 @@ from gaugeopt.tensors.slices import SliceMap
 OracleFunction = Callable[[Ints, Floats], tuple[Sequence[Any], float | None]]
 """Takes the cells' indices (m, p) and the objective (m,). Returns factors, and a bound or None."""
 
-NAME = "function"
 # A bound gives way by this share of ‖objective‖₁, for the rounding in the function's own sums.
 _PADDING = 1e-12
 
@@ -32,7 +30,7 @@ class FunctionOracle:
     The function is called on the caller's thread, so what it raises comes with its traceback.
     """
 
-    name, estimated_seconds, can_try, rows, warnings = NAME, 0.0, False, None, ()
+    name, estimated_seconds, can_try, rows, warnings = "function", 0.0, False, None, ()
 
     def __init__(
         self, cells: Cells, family: AtomFamily, function: OracleFunction, slices: SliceMap
@@ -60,7 +58,7 @@ class FunctionOracle:
                 f"the oracle function gave a false bound: {given:.12g}, "
                 f"where its own atom is worth {value / unit:.12g}"
             )
-        return Maximum(atom, value, bound, Reason.LIMIT, seconds, None)
+        return Maximum(atom, value, bound, seconds=seconds)
 
     def _atom(self, factors: Any) -> Atoms:
         shape, low = self._slices.shape, self.family.low

@@ -4,45 +4,21 @@ import math
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
-from gaugeopt.backends import Backend, Problem, Reason, registry
-from gaugeopt.backends.options import masked
+from gaugeopt.backends import Backend, BackendError, Problem, Reason, registry
 from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.workers import worker_slots
 from gaugeopt.separation.constraints.rows import AtomRows
 from gaugeopt.separation.exact.choice import BackendChooser, automatic_mip_backend, check_backend
-from gaugeopt.separation.exact.parts import PartStates, Tally, atom_value
+from gaugeopt.separation.exact.turn import Maximum, Turn
 from gaugeopt.separation.exact.workload import Workload
-from gaugeopt.separation.mip.formulations import check_formulation
-from gaugeopt.separation.mip.solver_log import LogFile, LogFolder
-from gaugeopt.separation.mip.solver_problem import Request, Response
+from gaugeopt.separation.mip.solver_log import LogFolder
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
-
-__all__ = ["ExactOracle", "Maximum", "check_backend"]
-
-
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """``value`` ≤ max over atoms of ⟨objective, atom⟩ ≤ ``bound``, in the objective's units.
-
-    ``trace`` has (seconds, value, bound) over the solve and at its end, if the backend reports
-    any. ``others`` has the atoms that the backend met on its way to ``atom``, each once.
-    """
-
-    atom: Atoms
-    value: float
-    bound: float
-    reason: Reason
-    seconds: float  # without the build
-    nodes: int | None  # None where no backend gave a count
-    trace: tuple[tuple[float, float, float], ...] = ()
-    others: tuple[Atoms, ...] = ()
 
 
 class ExactOracle:
@@ -66,9 +42,8 @@ class ExactOracle:
         threads: int = 1,
         seed: int = 0,
     ) -> None:
-        check_formulation(formulation)
         self.cells, self.family, self.formulation = cells, family, formulation
-        self.rows, self.build_seconds = rows, 0.0
+        self.rows, self._backend, self.build_seconds = rows, backend, 0.0
         self._whole = Problem(
             cells=cells,
             family=family,
@@ -130,19 +105,17 @@ class ExactOracle:
         """
         if self._logs is not None:
             self._logs.check()
-        if self._choice.automatic:
-            check_backend(registry.AUTO, self._whole.options)
-        else:
-            registry.require_usable(self._choice.cheapest.backend, self._whole.options)
+        check_backend(self._backend, self._whole.options)
+        if not self._choice.automatic:
             self._choice.cheapest.check_family()
             self._choice.cheapest.check_licence()
-        if must_run:
-            self._choice.cheapest.check_size()
+        if must_run and (obstacle := self._choice.cheapest.obstacle):
+            raise BackendError(obstacle)
 
     def build(self, budget: Budget) -> bool:
         """Load the model ahead of the first solve. Whether that was done within the budget."""
         began, workload = time.monotonic(), self._choice.cheapest
-        built = not workload.too_large and all(each.build(budget) for each in workload.sessions)
+        built = not workload.obstacle and all(each.build(budget) for each in workload.sessions)
         self.build_seconds += time.monotonic() - began
         return built
 
@@ -169,86 +142,11 @@ class ExactOracle:
             warm_start = self.rows.atoms_of(self.rows.example, self.family.low)
         elif warm_start is None:
             warm_start = np.full(self.cells.atom_length, 1, np.int8)
-        elif not self.family.contains(warm_start, self.cells.shape) or (
-            self.rows and not self.rows.admits(warm_start)
-        ):
-            raise InputError("the warm start is not an atom of the family")
-        budget = budget or Budget()
-        tally = Tally(self._clock)
-        atom, value, bound, reason = warm_start, -math.inf, math.inf, Reason.LIMIT
+        found, budget = Maximum(warm_start), budget or Budget()
         for workload, allowed in self._choice.attempts(budget, tentative):
-            self._last_used = workload
-            parts = PartStates(workload.reduction, objective, atom, tally, self.rows is not None)
-            reason = self._solve(workload, parts, (stop_at_value, stop_at_bound), allowed)
-            atom, bound = parts.atom(), min(bound, parts.bound())
-            value = atom_value(self.cells, objective, atom)
-            if reason not in (Reason.LIMIT, Reason.TIME_LIMIT) or budget.exhausted:
+            self._last_used, turn = workload, Turn(workload, objective, found, self._logs)
+            found = turn.run(stop_at_value, stop_at_bound, allowed)
+            self.build_seconds += turn.build_seconds
+            if found.reason not in (Reason.LIMIT, Reason.TIME_LIMIT) or budget.exhausted:
                 break
-        bound, seconds = max(bound, value), tally.seconds
-        trace, others = tally.trace(seconds, value, bound), tally.others(atom)
-        return Maximum(atom, value, bound, reason, seconds, tally.nodes, trace, others)
-
-    def _clock(self) -> float:
-        """Seconds, on a clock that stands still while a model is built."""
-        return time.monotonic() - self.build_seconds
-
-    def _solve(
-        self, workload: Workload, parts: PartStates, stops: tuple[float, float], budget: Budget
-    ) -> Reason:
-        """One backend's turn at the parts, one after another."""
-        for position, state in enumerate(parts.states):
-            enough = stops[0] - parts.value(without=state)
-            low_enough = stops[1] - parts.bound(without=state)
-            if state.value >= enough:
-                return Reason.VALUE
-            if state.bound <= low_enough:
-                return Reason.BOUND
-            if not state.objective.any():
-                continue
-            if workload.too_large:
-                return Reason.LIMIT
-            for target in (enough, math.inf):
-                request = Request(state.objective, target, low_enough, state.atom)
-                answer = self._ask(workload, parts, position, request, budget)
-                # Within its tolerances a solver can overrate a solution, and stop too soon.
-                if answer.reason != Reason.VALUE or state.value >= enough:
-                    break
-            if answer.reason != Reason.OPTIMAL:
-                return answer.reason
-        return Reason.OPTIMAL
-
-    def _ask(
-        self, workload: Workload, parts: PartStates, position: int, request: Request, budget: Budget
-    ) -> Response:
-        """Let the backend better one part's atom and bound."""
-        began, session, state = (
-            time.monotonic(),
-            workload.sessions[position],
-            parts.states[position],
-        )
-        built = session.build(budget)
-        self.build_seconds += time.monotonic() - began
-        log = self._begin_log(workload, parts, position) if built else None
-        since, points = parts.tally.seconds, len(parts.tally.points)
-        answer = session.solve(replace(request, log=log), budget)
-        self.build_seconds += answer.build_seconds
-        parts.take(state, answer, since, self.name)
-        if self._logs is not None and log is not None:
-            ending = [
-                *parts.tally.points[points:],
-                (parts.tally.seconds, parts.value(), parts.bound()),
-            ]
-            self._logs.finish(log, ending, answer.reason, answer.log_error)
-        return answer
-
-    def _begin_log(self, workload: Workload, parts: PartStates, position: int) -> LogFile | None:
-        if self._logs is None:
-            return None
-        state, problem = parts.states[position], workload.whole
-        heading = (
-            f"# backend {self.name}, options {masked(problem.options)}, "
-            f"threads {problem.threads}, seed {problem.seed}\n"
-            f"# part {position + 1} of {len(parts.states)}: {len(state.objective)} of "
-            f"{len(self.cells)} cells, shape {state.part.cells.shape}\n"
-        )
-        return self._logs.new_file(self.name, heading, parts.value(without=state))
+        return found

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats
+from gaugeopt.arrays import Floats
 from gaugeopt.errors import BackendError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.constraints.search import ConstrainedSearch
 from gaugeopt.separation.exact.function import FunctionOracle
-from gaugeopt.separation.exact.oracle import ExactOracle, Maximum
-from gaugeopt.separation.exact.parts import atom_value
+from gaugeopt.separation.exact.oracle import ExactOracle
+from gaugeopt.separation.exact.turn import Maximum, atom_value, false_bound
 from gaugeopt.separation.search.local import Effort, LocalSearch
 
 # Cost estimates are rough, so a proof is tried that should take this multiple of the time left.
@@ -51,26 +51,13 @@ class Prover:
             self.failed = True
             return None
 
-    def checked(
-        self,
-        objective: Floats,
-        budget: Budget,
-        *,
-        warm_start: Atoms | None = None,
-        enough: float = math.inf,
-        ceiling: float = -math.inf,
-        tentative: bool = False,
-    ) -> Maximum:
-        """The backend's answer. Raises BackendError if it fails or a search refutes its bound."""
+    def checked(self, objective: Floats, budget: Budget, **question: Any) -> Maximum:
+        """The backend's answer. Raises BackendError if it fails or a search refutes its bound.
+
+        The ``question`` is in the keywords of ``ExactOracle.maximize``.
+        """
         self.used = True
-        found = self.exact.maximize(
-            objective,
-            stop_at_value=enough,
-            stop_at_bound=ceiling,
-            warm_start=warm_start,
-            budget=budget,
-            tentative=tentative,
-        )
+        found = self.exact.maximize(objective, budget=budget, **question)
         if objective.any():
             self._search_against(found.bound, objective, budget.overtime(_CHECK_SECONDS))
         for message in self.exact.warnings:
@@ -82,14 +69,11 @@ class Prover:
     def _search_against(self, bound: float, objective: Floats, budget: Budget) -> None:
         """Raise BackendError if a quick search finds an atom that is worth more than ``bound``."""
         search = self._search
-        effort = Effort(sweeps=min(_CHECK_SWEEPS, _CHECK_WORK // search.sweep_work))
-        (atom,) = search.run(objective, effort, self._random, budget, keep=1).atoms
+        effort = Effort(sweeps=min(_CHECK_SWEEPS, _CHECK_WORK // search.sweep_work), keep=1)
+        (atom,) = search.run(objective, effort, self._random, budget).atoms
         value = atom_value(search.cells, objective, atom)
         if value > bound + _ROUNDING * float(np.abs(objective).sum()):
-            raise BackendError(
-                f"backend {self.exact.name!r} gave a false bound: {bound:.12g}, "
-                f"where an atom is worth {value:.12g}"
-            )
+            raise false_bound(self.exact.name, bound, value)
 
     @cached_property
     def _search(self) -> LocalSearch:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats, Ints
 from gaugeopt.tensors.atoms import AtomFamily
-from gaugeopt.tensors.cells import Cells
+from gaugeopt.tensors.cells import Cells, renumbered
 
 # A chain of cells peels from its ends alone, and each round is a pass over all that remain.
 _PEELING_VISITS = 20_000_000
@@ -121,13 +121,11 @@ def _connected(cells: Cells, rows: Ints) -> list[Ints]:
 def _part(cells: Cells, family: AtomFamily, rows: Ints) -> Part:
     indices = np.empty((len(rows), cells.order), np.int64)
     entries = []
-    for mode, length in enumerate(cells.shape):
+    for mode in range(cells.order):
         column = cells.indices[rows, mode]
-        if length > len(rows):
-            seen, indices[:, mode] = np.unique(column, return_inverse=True)
-        else:  # no need to sort
-            present = np.bincount(column, minlength=length) > 0
-            seen, indices[:, mode] = np.flatnonzero(present), (np.cumsum(present) - 1)[column]
+        indices[:, mode] = renumbered(column)
+        seen = np.empty(indices[:, mode].max() + 1, np.int64)
+        seen[indices[:, mode]] = column
         entries.append(cells.offsets[mode] + seen)
     shape = tuple(len(seen) for seen in entries)
     binding = tuple((mode, limit) for mode, limit in family.max_changes if limit < shape[mode] - 1)

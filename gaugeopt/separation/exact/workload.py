@@ -37,14 +37,20 @@ class Workload:
             mip_seconds(problem.cells, problem.family, self.formulation) if own is None else own
             for problem, own in zip(self._problems, self._own_estimates, strict=True)
         )
-        return math.inf if total > HOPELESS_SECONDS or self.too_large else total
+        return math.inf if total > HOPELESS_SECONDS or self.obstacle else total
 
     @cached_property
-    def too_large(self) -> bool:
-        """Whether the problem cannot even be loaded."""
+    def obstacle(self) -> str | None:
+        """Why the problem cannot even be loaded, if it cannot."""
+        cells = self.whole.cells
         if math.inf in self._own_estimates:
-            return True
-        return self.backend.uses_mip and sum(self._rows) > MAX_MIP_ROWS
+            return f"shape {cells.shape} is too large for backend {self.backend.name!r}"
+        if self.backend.uses_mip and sum(self._rows) > MAX_MIP_ROWS:
+            return (
+                f"the MIP for {len(cells):,} cells has more than {MAX_MIP_ROWS:,} rows and "
+                "columns, which is the limit"
+            )
+        return None
 
     @cached_property
     def is_long_shot(self) -> bool:
@@ -54,7 +60,7 @@ class Workload:
         """
         if not self.backend.uses_mip or (not self.rows and len(self.whole.cells) > _LATTICE_CELLS):
             return False
-        return not self.too_large and any(self.rows or p.is_lattice for p in self._products)
+        return not self.obstacle and any(self.rows or p.is_lattice for p in self._products)
 
     @cached_property
     def sessions(self) -> list[Session]:
@@ -67,7 +73,7 @@ class Workload:
     @property
     def mip_size(self) -> tuple[int, int] | None:
         """The rows and columns of all parts together. None where the backend gets no MIP."""
-        if self.too_large or not self.backend.uses_mip:
+        if self.obstacle or not self.backend.uses_mip:
             return None
         return sum(self._rows), sum(plan.node_count for plan in self._products)
 
@@ -99,17 +105,6 @@ class Workload:
                 f"the model is too large for the licence of backend {name!r}: it needs at least "
                 f"{size:,} rows or columns, and the licence allows {most:,}. Install a full "
                 f"licence, or use one of: {', '.join([registry.AUTO, *others])}."
-            )
-
-    def check_size(self) -> None:
-        cells = self.whole.cells
-        if math.inf in self._own_estimates:
-            name = self.backend.name
-            raise BackendError(f"shape {cells.shape} is too large for backend {name!r}")
-        if self.too_large:
-            raise BackendError(
-                f"the MIP for {len(cells):,} cells has more than {MAX_MIP_ROWS:,} rows and "
-                "columns, which is the limit"
             )
 
     @cached_property

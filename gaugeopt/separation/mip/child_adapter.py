@@ -15,22 +15,18 @@ from gaugeopt.separation.mip.solver_problem import Request, Response, SolverAdap
 _adapter: SolverAdapter | None = None  # in the child
 
 
-class ChildAdapter:
+class ChildAdapter(SolverProcess):
     """A SolverAdapter that lives in a child process, for a backend that is installed by name."""
 
-    def __init__(self) -> None:
-        self._child = SolverProcess()
-        self.close = self._child.close
-
     def load(self, backend: str, problem: Problem, products: Products | None) -> Self:
-        self._child.call(partial(_load, backend, problem, products))
+        self.call(partial(_load, backend, problem, products))
         return self
 
     def solve(self, request: Request) -> Response:
-        return self._child.call(partial(_solve, request))
+        return self.call(partial(_solve, request))
 
     def stop(self) -> None:
-        self._child.interject(_stop)
+        self.interject(_stop)
 
 
 def _load(backend: str, problem: Problem, products: Products | None) -> None:

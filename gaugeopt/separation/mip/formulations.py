@@ -22,16 +22,12 @@ _MOST_LEAN_ENTRIES = 32
 _NO_PAIRS = np.empty((0, 2), np.int64)
 
 
-def check_formulation(formulation: str) -> None:
+def plain_products(cells: Cells, family: AtomFamily, formulation: str) -> Products:
+    """A formulation that keeps every atom and gives each cell a node, so that rows can be added."""
     if formulation not in FORMULATIONS:
         raise InputError(
             f"formulation must be one of {', '.join(FORMULATIONS)}, not {formulation!r}"
         )
-
-
-def plain_products(cells: Cells, family: AtomFamily, formulation: str) -> Products:
-    """A formulation that keeps every atom and gives each cell a node, so that rows can be added."""
-    check_formulation(formulation)
     if formulation == "paper":
         return _chains(cells, family, list(range(cells.order)), share=False)
     # Fixing the short modes leaves the two long ones a matrix problem, with a node for each entry.

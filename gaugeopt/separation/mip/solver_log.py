@@ -9,19 +9,13 @@ import sys
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from gaugeopt.backends.options import without_secrets
 from gaugeopt.errors import InputError
 
-
-@dataclass(frozen=True)
-class LogFile:
-    """The log of a solve of one part. The other cells add ``rest`` to an atom's value."""
-
-    path: Path
-    rest: float
+Point = tuple[float, float, float]
+"""A moment of a solve: its seconds, the best value, and the bound."""
 
 
 class LogFolder:
@@ -41,7 +35,7 @@ class LogFolder:
         if not os.access(self.folder, os.W_OK | os.X_OK):
             raise InputError(f"cannot keep solver logs in {self.folder}: it is read-only")
 
-    def new_file(self, backend: str, heading: str, rest: float) -> LogFile | None:
+    def new_file(self, backend: str, heading: str) -> Path | None:
         """A file that no other solve, in any process, has or will have."""
         try:
             if not self._number:
@@ -53,14 +47,12 @@ class LogFolder:
                 path = self.folder / f"{self._number:06}-{re.sub('[^0-9A-Za-z]', '-', backend)}.log"
                 with suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
                     file.write(heading)
-                    return LogFile(path, rest)
+                    return path
         except (OSError, ValueError) as error:
             self.error = self.error or str(error)
             return None
 
-    def finish(
-        self, file: LogFile, trace: Sequence[tuple[float, float, float]], reason: str, error: str
-    ) -> None:
+    def finish(self, file: Path, trace: Sequence[Point], reason: str, error: str) -> None:
         """Add the progress in the caller's units. ``error`` is what the solve's own writer met."""
         writer = LogWriter({})
         writer.file = file
@@ -76,7 +68,7 @@ class LogWriter:
 
     def __init__(self, options: Mapping[str, object]) -> None:
         self._options, self._lock, self._unfinished = options, threading.Lock(), ""
-        self.file: LogFile | None = None
+        self.file: Path | None = None
         self.error = ""
 
     def __call__(self, text: str) -> None:
@@ -93,7 +85,7 @@ class LogWriter:
     def _write(self, text: str) -> None:
         try:
             if self.file is not None:
-                with self.file.path.open("a", encoding="utf-8", errors="replace") as file:
+                with self.file.open("a", encoding="utf-8", errors="replace") as file:
                     file.write(text)
             elif sys.stderr is not None:
                 sys.stderr.write(text)

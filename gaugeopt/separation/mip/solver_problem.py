@@ -3,13 +3,14 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from gaugeopt.arrays import Atoms, Floats
 from gaugeopt.backends import Backend, BackendError, Problem, Reason, Solution
 from gaugeopt.separation.mip.products import Products
-from gaugeopt.separation.mip.solver_log import LogFile, LogWriter
+from gaugeopt.separation.mip.solver_log import LogWriter, Point
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 
@@ -33,7 +34,8 @@ class Request:
     stop_at_bound: float = -math.inf
     warm_start: Atoms | None = None
     time_limit: float = math.inf
-    log: LogFile | None = None
+    log: Path | None = None
+    rest: float = 0.0  # what the other cells add to an atom's value, for the log
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Response:
     atom: Atoms | None = None
     bound: float = math.inf
     nodes: int | None = None
-    trace: tuple[tuple[float, float, float], ...] = ()  # seconds, value and bound
+    trace: tuple[Point, ...] = ()
     others: tuple[Atoms, ...] = ()
     build_seconds: float = 0.0  # of this call, by the backend's account
     log_error: str = ""
@@ -93,7 +95,7 @@ class SolverAdapter:
             self._log(
                 "# An atom's value is scale * (the objective below) + offset.\n"
                 f"# scale = {-scale if self._solver.minimizes else scale!r}\n"
-                f"# offset = {float(constant * scale + request.log.rest)!r}\n"
+                f"# offset = {float(constant * scale + request.rest)!r}\n"
             )
         # Both stops are moved, so that they still hold after rounding and padding.
         began = time.monotonic()

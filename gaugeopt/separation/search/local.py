@@ -1,7 +1,7 @@
 """The heuristic: multi-start alternating maximisation, with annealing when asked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -27,6 +27,7 @@ class Effort:
     """``blocks`` of 64 starts each cool from ``hot`` to ``cold`` in ``sweeps``, then climb.
 
     Temperatures are relative to the typical gain of a slice, so 1 is near where order sets in.
+    Up to half of each block begins at one of ``starts``, and the rest at random.
     """
 
     blocks: int = 2
@@ -34,6 +35,8 @@ class Effort:
     hot: float = 0.6
     cold: float = 0.2
     climbs: int = 24
+    keep: int = LANES  # of the atoms reached, the best so many are returned
+    starts: Atoms | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +69,8 @@ class LocalSearch:
         return Effort(4, min(_THOROUGH_SWEEPS, _THOROUGH_WORK // self.sweep_work))
 
     def run(
-        self,
-        objective: Floats,
-        effort: Effort,
-        random: np.random.Generator,
-        budget: Budget,
-        *,
-        starts: Atoms | None = None,
-        keep: int = LANES,
+        self, objective: Floats, effort: Effort, random: np.random.Generator, budget: Budget
     ) -> Finds:
-        """The best ``keep`` atoms reached.
-
-        Up to half of each block begins at one of ``starts``, and the rest at random.
-        """
         arranged = self._arranged(objective)
         temperatures = np.concatenate(
             [np.linspace(effort.hot, effort.cold, effort.sweeps), np.zeros(effort.climbs)]
@@ -99,11 +91,11 @@ class LocalSearch:
             return scores
 
         seeds = random.integers(2**62, size=effort.blocks).tolist()
-        blocks = [(self._begin(random, starts), seed) for seed in seeds]
+        blocks = [(self._begin(random, effort.starts), seed) for seed in seeds]
         threaded = self.sweep_work * (effort.sweeps + effort.climbs // 3) >= _WORK_PER_THREAD
         scores = np.concatenate(parallel_map(climb, blocks, self._threads if threaded else 1))
         _, firsts, repeats = np.unique(-scores, return_index=True, return_counts=True)
-        block_of, lane_of = np.divmod(firsts[:keep], LANES)
+        block_of, lane_of = np.divmod(firsts[: effort.keep], LANES)
         atoms = np.empty((len(lane_of), self.cells.atom_length), np.int8)
         for block in set(block_of.tolist()):
             rows = block_of == block

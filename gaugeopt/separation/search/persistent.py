@@ -37,8 +37,8 @@ def search_on(
         # A round takes a tenth of the work so far, so that little is lost when time cuts it short.
         sweeps = min(math.ceil(work / 10 / _BLOCKS / search.sweep_work), _MOST_SWEEPS)
         hot, cold = _TEMPERATURES[number % len(_TEMPERATURES)]
-        effort = Effort(_BLOCKS, max(sweeps, _FIRST_SWEEPS), hot, cold)
-        (found,) = search.run(objective, effort, random, budget, keep=1).atoms
+        effort = Effort(_BLOCKS, max(sweeps, _FIRST_SWEEPS), hot, cold, keep=1)
+        (found,) = search.run(objective, effort, random, budget).atoms
         work += _BLOCKS * (effort.sweeps + effort.climbs) * search.sweep_work
         value = objective @ search.cells.evaluate(found)
         if value > best + same:

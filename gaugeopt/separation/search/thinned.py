@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gaugeopt.arrays import Atoms, Floats
+from gaugeopt.arrays import Floats
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.search.local import Effort, Finds, LocalSearch
 from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.lanes import LANES
 from gaugeopt.tensors.thinning import thinned
 
 # An objective lies in about ‖·‖₁² / ‖·‖₂² cells. A sample has this many times those, and at least
@@ -18,20 +17,12 @@ class ThinnedSearch(LocalSearch):
     """Searches a sample where that saves half of the work, but for its last and thorough look."""
 
     def run(
-        self,
-        objective: Floats,
-        effort: Effort,
-        random: np.random.Generator,
-        budget: Budget,
-        *,
-        starts: Atoms | None = None,
-        keep: int = LANES,
+        self, objective: Floats, effort: Effort, random: np.random.Generator, budget: Budget
     ) -> Finds:
         squares = objective @ objective
         count = int(_MARGIN * np.abs(objective).sum() ** 2 / squares) if squares else len(objective)
         if 2 * max(count, _LEAST_CELLS) > len(objective) or effort == self.thorough:
-            return super().run(objective, effort, random, budget, starts=starts, keep=keep)
+            return super().run(objective, effort, random, budget)
         rows, sampled = thinned(objective, max(count, _LEAST_CELLS), random)
         cells = Cells(self.cells.indices.take(rows, axis=0), self.cells.shape)
-        search = LocalSearch(cells, self.family, self._threads)
-        return search.run(sampled, effort, random, budget, starts=starts, keep=keep)
+        return LocalSearch(cells, self.family, self._threads).run(sampled, effort, random, budget)

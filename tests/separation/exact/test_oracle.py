@@ -9,7 +9,6 @@ from gaugeopt.errors import InputError
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.exact.oracle import ExactOracle, check_backend
 from gaugeopt.separation.mip.solver_problem import LARGEST_COST
-from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
 from tests.exact_support import (
     MIP_BACKENDS,
@@ -181,12 +180,7 @@ def test_auto_gives_solver_options_to_the_mip_solver_alone():
         check_backend("auto", {"Cuts": "0"})
 
 
-def test_refuses_bad_arguments():
+def test_refuses_an_objective_that_is_not_finite():
     cells, objective = random_problem((3, 3))
-    oracle = ExactOracle(cells, AtomFamily(max_changes=((0, 1),)))
     with pytest.raises(InputError, match="9 finite numbers"):
-        oracle.maximize(objective * np.inf)
-    with pytest.raises(InputError, match="warm start"):
-        oracle.maximize(objective, warm_start=np.array([1, -1, 1, 1, 1, 1], np.int8))
-    with pytest.raises(InputError, match="shared, paper"):
-        ExactOracle(cells, SIGNED, formulation="other")
+        ExactOracle(cells, SIGNED).maximize(objective * np.inf)
