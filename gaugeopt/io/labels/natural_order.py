@@ -13,7 +13,7 @@ import pandas as pd
 
 from gaugeopt.arrays import Ints
 from gaugeopt.io.labels.months import month_number
-from gaugeopt.io.labels.numbers import any_number, find_decimal, parse_plain, to_number
+from gaugeopt.io.labels.numbers import any_number, find_decimal, to_numbers
 from gaugeopt.io.labels.timeline import Timeline
 from gaugeopt.io.labels.times import numeric_times, typed_times
 from gaugeopt.io.labels.written_times import written_times
@@ -49,17 +49,16 @@ def natural_ranking(
         plain = natural_ranking(labels.categories.take(labels.codes), name, decimal, date_order)
         agrees = plain and np.array_equal(np.argsort(plain.keys), np.argsort(labels.codes))
         return Ranking(labels.codes) if labels.ordered and not agrees else plain
-    if labels.dtype.kind in "biuf":
-        numbers = labels.to_numpy()
-        return Ranking(numbers, "number", times=numeric_times(numbers, name, _itself))
+    if (numbers := _as_numbers(labels, decimal)) is not None:
+        times = numeric_times(numbers, name)
+        if times is not None and isinstance(labels[0], str):
+            times = times.spelled(str)
+        return Ranking(numbers, "number", times=times)
     if (times := typed_times(labels)) is not None:
         return Ranking(times.ticks, "date", times=times)
     if labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex | pd.IntervalIndex):
         return Ranking(np.argsort(labels.argsort()))
     items = labels.tolist()
-    if (ranking := _as_numbers(items, decimal)) is not None:
-        as_label = str if isinstance(items[0], str) else _itself
-        return replace(ranking, times=numeric_times(ranking.keys, name, as_label))
     if not all(issubclass(kind, str | date) for kind in set(map(type, items))):
         return None
     texts = [str(item).strip() for item in items]
@@ -71,18 +70,14 @@ def natural_ranking(
     return Ranking(times.ticks, "date", guess, times)
 
 
-def _itself(number: Any) -> Any:
-    return number
-
-
-def _as_numbers(items: Sequence[Any], usual_decimal: str) -> Ranking | None:
-    if any_number(items[0]) is None:
+def _as_numbers(labels: pd.Index, usual_decimal: str) -> Any:
+    if labels.dtype.kind in "biuf":
+        return labels.to_numpy()
+    if any_number(labels[0]) is None:
         return None
-    decimal, _ = find_decimal(items, usual_decimal)
-    keys = parse_plain(items, decimal)
-    if keys is None:
-        keys = np.array([to_number(item, decimal) for item in items], np.float64)
-    return None if np.isnan(keys).any() else Ranking(keys, "number")
+    items = labels.tolist()
+    numbers = to_numbers(items, find_decimal(items, usual_decimal)[0])
+    return None if np.isnan(numbers).any() else numbers
 
 
 def _as_names(texts: Sequence[str]) -> Ranking | None:

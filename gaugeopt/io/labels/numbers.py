@@ -1,11 +1,10 @@
 """Numbers and gaps as people type them."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from numbers import Number
 from typing import Any
 
@@ -16,6 +15,7 @@ from gaugeopt.arrays import Floats
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import quoted
 from gaugeopt.io.settings import ReadSettings
+from gaugeopt.tensors.sorting import chunks
 
 _GAP_WORDS = (
     *("", "NA", "N/A", "N.A.", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "NULL", "(null)", "\\N"),
@@ -26,10 +26,8 @@ _GAPS = frozenset(word.casefold() for word in _GAP_WORDS)
 USUAL_GAPS = sorted({*_GAP_WORDS, *_GAPS})
 # Cells are converted this many at a time, so that one oddly written number slows only its block.
 _BLOCK = 50_000
-# Before 3.1, pandas may get a number's last bit wrong unless asked not to.
-_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
-_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
-
+# With these and a decimal mark, text means to Python what it means here, unlike 1_000 or nan.
+_PLAIN = b"0123456789eE+- "
 
 # Thousands go in threes or, as in India, in twos and a three.
 _WHOLE = {
@@ -110,66 +108,39 @@ def parse_values(
         values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
         for code in settings.missing_numbers:
             values[(column == code).to_numpy(dtype=bool, na_value=False)] = np.nan
-    else:
-        codes = [str(code).strip() for code in settings.missing_values]
-        column = column.astype(object)
-        rows = np.flatnonzero(~column.isin([*USUAL_GAPS, *codes]).to_numpy())
-        texts = column.to_numpy()[rows]
-        if settings.decimal is None:
-            decimal, doubtful = find_decimal(texts, usual_decimal)
-            if doubtful is not None:
-                raise InputError(
-                    f"{place(int(rows[doubtful]))}: the mark in {quoted(texts[doubtful])} may set "
-                    "off decimals or thousands. Name the decimal mark: --decimal , or --decimal ."
-                )
-        values = np.full(len(column), np.nan)
-        for start in range(0, len(rows), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            numbers = parse_plain(texts[block], decimal)
-            if numbers is None:
-                numbers = np.array(
-                    [
-                        _value(cell, decimal, codes, settings, place, row)
-                        for row, cell in zip(rows[block].tolist(), texts[block], strict=True)
-                    ]
-                )
-            values[rows[block]] = numbers
-        values[np.isin(values, settings.missing_numbers)] = np.nan
+        return values, decimal
+    codes = [str(code).strip() for code in settings.missing_values]
+    column = column.astype(object)
+    rows = np.flatnonzero(~column.isin([*USUAL_GAPS, *codes]).to_numpy())
+    texts = column.to_numpy()[rows]
+    if settings.decimal is None:
+        decimal, doubtful = find_decimal(texts, usual_decimal)
+        if doubtful is not None:
+            raise InputError(
+                f"{place(int(rows[doubtful]))}: the mark in {quoted(texts[doubtful])} may set "
+                "off decimals or thousands. Name the decimal mark: --decimal , or --decimal ."
+            )
+    values = np.full(len(column), np.nan)
+    for block in chunks(len(rows), _BLOCK):
+        values[rows[block]] = numbers = to_numbers(texts[block], decimal)
+        unread = np.isnan(numbers)
+        for row, cell in zip(rows[block][unread].tolist(), texts[block][unread], strict=True):
+            if not (is_gap(cell) or str(cell).strip() in codes):
+                raise InputError(f"{place(row)}: {_why_no_number(cell, decimal, settings)}")
+    values[np.isin(values, settings.missing_numbers)] = np.nan
     return values, decimal
 
 
-def parse_plain(texts: Any, decimal: str) -> Floats | None:
-    """The quick way, for text that is all plain numbers. None for anything else."""
-    try:
-        column = pd.read_csv(
-            io.BytesIO("\n".join(texts).encode()),
-            sep="\x01",
-            header=None,
-            quoting=csv.QUOTE_NONE,
-            decimal=decimal,
-            na_filter=False,
-            low_memory=False,
-            **_EXACT_FLOATS,
-        )
-    except (TypeError, ValueError, OverflowError):
-        return None
-    is_plain = column.shape == (len(texts), 1) and column[0].dtype.kind in "iuf"
-    return column[0].to_numpy(np.float64) if is_plain else None
+def to_numbers(cells: Any, decimal: str) -> Floats:
+    """NaN where a cell holds no number. Text that is all plain numbers is converted at once."""
+    with suppress(TypeError, ValueError):
+        if not "".join(cells).encode().translate(None, _PLAIN + decimal.encode()):
+            pointed = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
+            return np.array(pointed, float)
+    return np.array([to_number(cell, decimal) for cell in cells], float)
 
 
-def _value(
-    cell: Any,
-    decimal: str,
-    codes: list[str],
-    settings: ReadSettings,
-    place: Callable[[int], str],
-    row: int,
-) -> float:
-    if is_gap(cell) or (isinstance(cell, str) and cell.strip() in codes):
-        return math.nan
-    number = to_number(cell, decimal)
-    if number is not None:
-        return number
+def _why_no_number(cell: Any, decimal: str, settings: ReadSettings) -> str:
     if any_number(cell) is not None:
         advice = f"the decimal mark here is {decimal!r}; write all values one way, or see --decimal"
     else:
@@ -177,4 +148,4 @@ def _value(
             f"if it marks a gap, give it to {settings.spell('missing_value')}; "
             f"if the values are in another column, name that with {settings.spell('value')}"
         )
-    raise InputError(f"{place(row)}: the value {quoted(cell)} is not a number ({advice})")
+    return f"the value {quoted(cell)} is not a number ({advice})"

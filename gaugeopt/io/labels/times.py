@@ -1,7 +1,6 @@
 """Recognising labels that are times: by their type, or as numbers with a telling name."""
 
 import re
-from collections.abc import Callable
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -57,28 +56,27 @@ def typed_times(labels: pd.Index) -> Timeline | None:
     return None
 
 
-def numeric_times(numbers: Any, name: str, as_label: Callable[[Any], Any]) -> Timeline | None:
+def numeric_times(numbers: Any, name: str) -> Timeline | None:
     """Years and dates such as 20240131. If ``name`` speaks of time, also Excel's and Unix time."""
     low, high = numbers.min(), numbers.max()
     if _EXCEL_DAYS[0] < low <= high < _EXCEL_DAYS[1] and _DATE_NAME.fullmatch(name):
         seconds = np.rint((numbers - _EXCEL_1970) * 86_400).astype(np.int64)
-        days = timeline.of_moments(pd.DatetimeIndex(seconds.astype("M8[s]")))
-        return days.spelled(lambda at: as_label(_excel_day(at)))
+        return timeline.of_moments(pd.DatetimeIndex(seconds.astype("M8[s]"))).spelled(_excel_day)
     if not 1000 <= low <= high < 1e14 or (numbers % 1).any() or _IDENTIFIER.fullmatch(name):
         return None
     whole = numbers.astype(np.int64)
     if high < YEARS.stop and (low >= YEARS.start or YEAR_NAME.fullmatch(name)):
-        return timeline.of_periods(whole).spelled(lambda pair: as_label(pair[0]))
+        return timeline.of_periods(whole).spelled(lambda pair: pair[0])
     digits, is_named = len(str(int(low))), TIME_NAME.fullmatch(name) is not None
     in_years = all(int(str(int(end))[:4]) in YEARS for end in (low, high))
     if in_years and digits in _DIGIT_DATES and (is_named or digits >= 8):
         found = parsed_dates(list(map(str, whole.tolist())), _DIGIT_DATES[digits])
         if found is not None:
             dates = timeline.of_moments(found)
-            return dates.spelled(lambda at: as_label(int(at.strftime(_DIGIT_DATES[digits]))))
+            return dates.spelled(lambda at: int(at.strftime(_DIGIT_DATES[digits])))
     for tick, (first, last) in zip((1.0, 1e-3), UNIX_TIMES, strict=True):
         if is_named and first < low and high < last:
-            return Timeline(whole, tick, lambda ticks: list(map(as_label, ticks.tolist())))
+            return Timeline(whole, tick, np.ndarray.tolist)
     return None
 
 

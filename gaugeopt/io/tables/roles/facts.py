@@ -14,7 +14,7 @@ from gaugeopt.arrays import Floats, Ints
 from gaugeopt.io.labels.date_parts import is_part_name
 from gaugeopt.io.labels.modes import distinct_labels
 from gaugeopt.io.labels.natural_order import Ranking, natural_ranking
-from gaugeopt.io.labels.numbers import any_number, is_gap, parse_plain
+from gaugeopt.io.labels.numbers import any_number, is_gap, to_numbers
 from gaugeopt.io.labels.steps import COUNTED_TIME
 from gaugeopt.io.labels.times import TIME_NAME, UNIX_TIMES, YEAR_NAME
 from gaugeopt.io.settings import ReadSettings
@@ -49,8 +49,10 @@ class Coded:
     def numbers(self) -> Floats:
         """For each row, with NaN where it holds no finite number."""
         cells = self.labels.tolist()
-        found = cells if self.labels.dtype.kind in "biuf" else parse_plain(cells, ".")
-        numbers = np.array([*(map(amount, cells) if found is None else found), None], float)
+        plain = cells if self.labels.dtype.kind in "biuf" else to_numbers(cells, ".")
+        numbers = np.append(plain, np.nan)
+        for k in np.flatnonzero(np.isnan(plain)):
+            numbers[k] = amount(cells[k])
         return np.where(np.isfinite(numbers), numbers, np.nan)[self.codes]
 
 
