@@ -8,7 +8,7 @@ from typing import Any
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, numbered_modes
-from gaugeopt.io.objects.arrays import finished_array, from_array
+from gaugeopt.io.objects.arrays import from_array
 from gaugeopt.io.objects.filled import libraries_of
 from gaugeopt.io.review import reviewed
 from gaugeopt.io.settings import ReadSettings
@@ -29,12 +29,12 @@ def adapt(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
     if "pandas" in libraries:
         from gaugeopt.io.objects.frames import from_pandas
 
-        return reviewed(from_pandas(data, settings), settings)
-    if "polars" in libraries:
+        dataset = from_pandas(data, settings)
+    elif "polars" in libraries:
         from gaugeopt.io.objects.polars_frames import from_polars
 
-        return reviewed(from_polars(data, settings), settings)
-    if "xarray" in libraries:
+        dataset = from_polars(data, settings)
+    elif "xarray" in libraries:
         from gaugeopt.io.objects.labelled import from_xarray
 
         dataset = from_xarray(data, settings, mask)
@@ -46,4 +46,4 @@ def adapt(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
         dataset = Dataset(data, numbered_modes(data.shape), source="Observations")
     else:
         dataset = from_array(data, settings, mask)
-    return reviewed(finished_array(dataset, settings), settings)
+    return reviewed(dataset, settings)

@@ -13,7 +13,6 @@ from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.files.source import open_source
 from gaugeopt.io.formats import registry
 from gaugeopt.io.formats.contract import FORMAT_SETTINGS, Format
-from gaugeopt.io.objects.arrays import finished_array
 from gaugeopt.io.review import reviewed
 from gaugeopt.io.settings import ReadSettings, no_effect
 
@@ -25,13 +24,13 @@ def read_dataset(path: PathLike, settings: ReadSettings | None = None) -> Datase
         if settings.mask is not None and format.holds in ("table", "list"):
             raise InputError("--mask is for arrays; in a table, leave a gap's value out")
         dataset = format.read(stream, settings)
-        if format.holds != "table":
-            dataset = finished_array(dataset, settings)
-            if settings.shape not in (None, shape := dataset.observations.shape):
-                raise InputError(f"--shape {settings.shape} differs from the file's own, {shape}")
+        shape = dataset.observations.shape
+        if format.holds != "table" and settings.shape not in (None, shape):
+            raise InputError(f"--shape {settings.shape} differs from the file's own, {shape}")
+        dataset = reviewed(dataset, settings)
     name = "standard input" if os.fspath(path) == "-" else Path(path).name
     warnings = (*unheeded(format, settings, dataset.modes), *dataset.warnings)
-    return reviewed(replace(dataset, file_name=name, warnings=warnings), settings)
+    return replace(dataset, file_name=name, warnings=warnings)
 
 
 def unheeded(format: Format, settings: ReadSettings, modes: Sequence[Mode]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from gaugeopt.io.dataset import Dataset, counted
 from gaugeopt.io.gap_codes import gap_code_warnings
 from gaugeopt.io.kinds import with_kinds_of_array
+from gaugeopt.io.objects.arrays import finished_array
 from gaugeopt.io.settings import ReadSettings
 
 
@@ -12,7 +13,7 @@ def reviewed(dataset: Dataset, settings: ReadSettings) -> Dataset:
     """With its kinds, a note on missing time steps, and warnings about likely codes for a gap."""
     listing = dataset.original and dataset.original.listing
     if not (listing and listing.columns):
-        dataset = with_kinds_of_array(dataset, settings)
+        dataset = with_kinds_of_array(finished_array(dataset, settings), settings)
     notes = list(dataset.notes)
     if any(mode.coordinates is not None for mode in dataset.modes):
         from gaugeopt.io.labels.steps import count_missing_steps, time_mode
