@@ -15,6 +15,7 @@ from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.io.dataset import Dataset, Mode
 from gaugeopt.io.digits import Digits
 from gaugeopt.io.original import Column, Listing, Original
+from gaugeopt.tensors.sorting import chunks
 
 ENDS = ("lower", "upper")
 
@@ -156,8 +157,8 @@ class Completion:
         if self.filling.listed_only:
             yield from ([layer.ravel() for layer in block.layers] for block in self.blocks())
             return
-        for start, stop in _spans(self.size, _BLOCK_CELLS):
-            cells = _unravel(np.arange(start, stop), self.shape)
+        for block in chunks(self.size, _BLOCK_CELLS):
+            cells = _unravel(np.r_[block], self.shape)
             yield self._filled(cells, self._observed(cells), rounded=False)[1]
 
     @property
@@ -214,8 +215,8 @@ class Completion:
 
 
 def _as_listed(listing: Listing, size: int) -> Iterator[tuple[Ints, Ints]]:
-    for start, stop in _spans(len(listing.indices), size):
-        yield listing.indices[start:stop].astype(np.int64), np.arange(start, stop)
+    for block in chunks(len(listing.indices), size):
+        yield listing.indices[block].astype(np.int64), np.r_[block]
 
 
 def _every_row(listing: Listing, shape: tuple[int, ...], size: int) -> Iterator[tuple[Ints, Ints]]:
@@ -226,19 +227,15 @@ def _every_row(listing: Listing, shape: tuple[int, ...], size: int) -> Iterator[
     if np.count_nonzero(np.diff(flat)) + 1 == math.prod(shape):
         yield from _as_listed(listing, size)
         return
-    for start, stop in _spans(math.prod(shape), size):
-        first, last = np.searchsorted(flat, [start, stop])
-        unlisted = np.delete(np.arange(start, stop), flat[first:last] - start)
+    for block in chunks(math.prod(shape), size):
+        first, last = np.searchsorted(flat, [block.start, block.stop])
+        unlisted = np.delete(np.r_[block], flat[first:last] - block.start)
         cells = np.concatenate([flat[first:last], unlisted])
         rows = np.concatenate([order[first:last], np.full(len(unlisted), -1)])
         merged = np.argsort(cells, kind="stable")
         yield _unravel(cells[merged], shape), rows[merged]
     if not is_inside.all():
         yield listing.indices[~is_inside].astype(np.int64), np.flatnonzero(~is_inside)
-
-
-def _spans(count: int, size: int) -> Iterator[tuple[int, int]]:
-    return ((start, min(start + size, count)) for start in range(0, count, size))
 
 
 def _ravel(indices: Ints, shape: tuple[int, ...]) -> Ints:

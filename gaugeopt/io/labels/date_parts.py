@@ -72,33 +72,29 @@ class SplitDate:
     def columns(self) -> list[int]:
         return [part.column for part in self.parts.values()]
 
-    def speller(self, column: int) -> Callable[[Any], list[Any]]:
-        """From moments to the cells that this column would hold for them."""
-        kind, part = next(item for item in self.parts.items() if item[1].column == column)
+    def spell(self, kind: str, labels: Any) -> list[Any]:
+        """From moments to the cells that this part's column would hold for them."""
+        part = self.parts[kind]
         known = dict(zip(part.numbers.tolist(), part.distinct, strict=True))
         ends_day = any(
             np.nanmax(p.numbers) * _SECONDS[name] == 86_400
             for name, p in self.parts.items()
             if name in ("hour", "clock")
         )
-
-        def spell(labels: Any) -> list[Any]:
-            moments = pd.DatetimeIndex(labels)
-            days = (moments - pd.Timedelta(seconds=int(ends_day))).normalize()
-            seconds = (moments - days).total_seconds().astype(int)
-            numbers = {
-                "date": (days - pd.Timestamp(0)).days,
-                "year": days.isocalendar().year if "week" in self.parts else days.year,
-                "week": days.isocalendar().week,
-                "clock": seconds,
-                "hour": seconds // 3600,
-                "minute": seconds // 60 % 60,
-                "second": seconds % 60,
-            }
-            found = numbers[kind] if kind in numbers else getattr(days, kind)
-            return [known[n] if n in known else part.spell(n) for n in found.tolist()]
-
-        return spell
+        moments = pd.DatetimeIndex(labels)
+        days = (moments - pd.Timedelta(seconds=int(ends_day))).normalize()
+        seconds = (moments - days).total_seconds().astype(int)
+        numbers = {
+            "date": (days - pd.Timestamp(0)).days,
+            "year": days.isocalendar().year if "week" in self.parts else days.year,
+            "week": days.isocalendar().week,
+            "clock": seconds,
+            "hour": seconds // 3600,
+            "minute": seconds // 60 % 60,
+            "second": seconds % 60,
+        }
+        found = numbers[kind] if kind in numbers else getattr(days, kind)
+        return [known[n] if n in known else part.spell(n) for n in found.tolist()]
 
 
 def is_part_name(name: str) -> bool:

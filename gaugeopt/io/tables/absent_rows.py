@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaugeopt.arrays import Ints
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode, counted
 from gaugeopt.io.labels.modes import Spelling
@@ -25,8 +24,8 @@ def absent_rows_note(modes: Sequence[Mode], listing: Listing, settings: ReadSett
     if not listing.shows_gaps or leading < 2 or math.prod(lengths) > 2**62:
         return []
     indices = listing.indices[listing.indices[:, 0] >= 0]
-    series = _series(indices, time, lengths)
-    cells = np.sort(series * lengths[time] + indices[:, time])
+    time_last = [*(k for k in range(leading) if k != time), time]
+    cells = np.sort(np.ravel_multi_index(indices.T[time_last], np.take(lengths, time_last)))
     count = 1 + np.count_nonzero(np.diff(cells // lengths[time]))
     absent = int(count * lengths[time] - 1 - np.count_nonzero(np.diff(cells)))
     if not absent:
@@ -54,15 +53,6 @@ def with_missing_steps(
         flag = settings.spell_switch("add_missing_steps")
         raise InputError(f"{flag} cannot add to columns of several levels: transpose the table")
     return modes, result, [f"Added {added} for missing steps of {longer.mode.name!r}."]
-
-
-def _series(indices: Ints, time: int, lengths: Sequence[int]) -> Ints:
-    """One number for each row's labels other than its time."""
-    series = np.zeros(len(indices), np.int64)
-    for k, length in enumerate(lengths):
-        if k != time:
-            series = series * length + indices[:, k]
-    return series
 
 
 def _with_rows(listing: Listing, time: int, longer: Stretched, lengths: list[int]) -> Listing:

@@ -14,8 +14,6 @@ from gaugeopt.io.labels.numbers import parse_values
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.table import FEW_ROWS, JOINED, Table
-from gaugeopt.runtime.lookahead import map_ahead
-from gaugeopt.tensors.sorting import BLOCK, chunks
 
 
 @dataclass(eq=False)
@@ -105,21 +103,13 @@ def _labelled(table: Table, roles: Roles, names: list[str]) -> RowLabels:
             if table.whole is None or len(codes) < len(table.whole.rows):
                 occurs = np.bincount(codes, minlength=len(spellings)) > 0
             mode, places, warnings = mode_from_column(name, spellings[occurs], table.spelling)
-            places = places[np.cumsum(occurs) - 1].astype(np.int32)
-            _look_up(places, codes, found.indices[:, position])
+            places = places[np.cumsum(occurs) - 1].astype(np.int32)[codes]
         else:
             mode, places, warnings = mode_from_column(name, column, table.spelling)
-            found.indices[:, position] = places
+        found.indices[:, position] = places
         found.modes.append(mode)
         found.warnings += warnings
     return found
-
-
-def _look_up(table: Ints, codes: Ints, out: Ints) -> None:
-    def block(rows: slice) -> None:
-        out[rows] = table.take(codes[rows])
-
-    list(map_ahead(block, chunks(len(codes), BLOCK)))
 
 
 def _check_unlabelled(

@@ -11,7 +11,6 @@ from gaugeopt.errors import InputError
 from gaugeopt.io.checks import check_count
 from gaugeopt.io.dataset import SERIES, Dataset, Mode, listed
 from gaugeopt.io.grids import with_grid
-from gaugeopt.io.labels.date_parts import SplitDate
 from gaugeopt.io.labels.numbers import is_gap, to_number
 from gaugeopt.io.original import Column, Listing, Spell, Unit
 from gaugeopt.io.settings import ReadSettings
@@ -35,10 +34,9 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     """``kind`` describes the source in a word or two, such as "CSV table"."""
     whole = table.whole or table
     facts, recoding = recoded(without_totals(table, settings), settings)
-    survey, roles, date = choose_columns(facts, settings)
+    survey, roles, date_parts = choose_columns(facts, settings)
     checked_shape([1] * max(2, len(roles.labels)))
-    read = read_values(survey.table, roles.values, roles.labels, settings)
-    values, decimal = read.numbers, read.decimal
+    values, decimal, units = read_values(survey.table, roles.values, roles.labels, settings)
     for k, column in enumerate(roles.values):  # a code for a gap may also be a label's position
         values[:, k] = recoding.codes.get(survey.table.origins[column], values[:, k])
     table = replace(survey.table, spelling=replace(facts.table.spelling, decimal=decimal))
@@ -46,7 +44,7 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     is_series = len(rows.modes) == 1 and not roles.wide
     if is_series:
         rows = _as_series(rows, settings)
-    columns, notes = _columns(survey, roles, date, whole, read.units)
+    columns, notes = _columns(survey, roles, date_parts, whole, units)
     listing = _listing(table, whole, rows.indices, values, columns)
     modes = rows.modes
     if roles.wide:
@@ -127,7 +125,7 @@ def _as_series(rows: RowLabels, settings: ReadSettings) -> RowLabels:
 def _columns(
     survey: ColumnFacts,
     roles: Roles,
-    date: SplitDate | None,
+    date_parts: dict[int, Spell],
     whole: Table,
     units: Sequence[Unit | None],
 ) -> tuple[tuple[Column, ...], list[str]]:
@@ -150,13 +148,9 @@ def _columns(
             continue
         label = k if k in roles.labels else survey.described(k, roles.labels)
         mode = None if label is None else roles.labels.index(label)
-        if date is not None and number == JOINED:
-            for part in date.columns:
-                spell = date.speller(part) if label == k else None
-                columns[part] = replace(columns[part], mode=mode, from_labels=spell)
-        else:
-            spell = list if label == k else None
-            columns[number] = replace(columns[number], mode=mode, from_labels=spell)
+        for part, spell in (date_parts if number == JOINED else {number: list}).items():
+            from_labels = spell if label == k else None
+            columns[part] = replace(columns[part], mode=mode, from_labels=from_labels)
         if label != k:
             is_constant = survey.coded(k).length < 2
             is_other = label is None or is_constant

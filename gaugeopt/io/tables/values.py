@@ -1,7 +1,6 @@
 """The numbers in a table's columns of values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,18 +17,10 @@ from gaugeopt.io.tables.table import Table
 _TOP = slice(200)
 
 
-@dataclass(frozen=True, eq=False)
-class Values:
-    """``numbers`` has shape (rows, columns) and NaN in the gaps. ``units`` has one a column."""
-
-    numbers: Floats
-    decimal: str
-    units: Sequence[Unit | None]
-
-
 def read_values(
     table: Table, values: Sequence[int], labels: Sequence[int], settings: ReadSettings
-) -> Values:
+) -> tuple[Floats, str, Sequence[Unit | None]]:
+    """The numbers by row and column, with NaN in the gaps; their decimal mark; and their units."""
     width, decimal = len(values), table.spelling.decimal
     columns, units = zip(*(_bare(table, k, settings) for k in values), strict=True)
 
@@ -58,7 +49,7 @@ def read_values(
             found = parse_values(given.reshape(-1), settings, decimal, place)
         numbers, decimal = found
     check_finite(numbers, place)
-    return Values(numbers.reshape(-1, width), decimal, units)
+    return numbers.reshape(-1, width), decimal, units
 
 
 def _bare(table: Table, k: int, settings: ReadSettings) -> tuple[Any, Unit | None]:

@@ -1,6 +1,7 @@
 """The columns that a table's roles are chosen among: those named, and a split date as one."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import find_names, listed
 from gaugeopt.io.labels.date_parts import SplitDate, find_split_date
+from gaugeopt.io.original import Spell
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles, assign_roles
 from gaugeopt.io.tables.roles.facts import ColumnFacts
@@ -16,8 +18,8 @@ from gaugeopt.io.tables.table import JOINED, Table
 
 def choose_columns(
     facts: ColumnFacts, settings: ReadSettings
-) -> tuple[ColumnFacts, Roles, SplitDate | None]:
-    """The survey is of the table to read, and the date's parts are columns of the whole table."""
+) -> tuple[ColumnFacts, Roles, dict[int, Spell]]:
+    """The survey is of the table to read. Last, by their origins, how to write a date's parts."""
     table = facts.table
     labels, values = (_named(table, option, settings) for option in ("modes", "value"))
     date = None
@@ -35,13 +37,11 @@ def choose_columns(
         if any(profile.numeric for profile in survey.profiles):
             roles = assign_roles(survey, None, moved, settings)
             if roles.wide or not _stays_apart(date, settings):
-                parts = {
-                    kind: replace(part, column=table.origins[part.column])
-                    for kind, part in date.parts.items()
-                }
-                return survey, roles, replace(date, parts=parts)
+                origins = [table.origins[k] for k in date.columns]
+                spellers = [partial(date.spell, kind) for kind in date.parts]
+                return survey, roles, dict(zip(origins, spellers, strict=True))
     roles = assign_roles(facts, labels, values, settings)
-    return facts, roles if labels else _with_constant_labels(facts, roles, settings), None
+    return facts, roles if labels else _with_constant_labels(facts, roles, settings), {}
 
 
 def _with_constant_labels(survey: ColumnFacts, roles: Roles, settings: ReadSettings) -> Roles:
