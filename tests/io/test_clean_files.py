@@ -36,6 +36,7 @@ QUICK = {
     "a point among decimal commas": EUROPEAN + "site 1;32;0.5\n",
     "quotes": CLEAN + '"site, new",1,"2.5"\n',
     "a padded number": CLEAN + "site 1,007,2.5\n",
+    "the largest number of a byte": CLEAN + "site 1,255,2.5\n",
     "another spelling of a number": CLEAN + "site 1,7.0,2.5\n",
     "a trailing space": CLEAN + "site 1 ,7,2.5 \n",
     "accents": CLEAN + "Zu\u0308rich,1,2\nZürich,2,3\n",

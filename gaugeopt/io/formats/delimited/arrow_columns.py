@@ -4,9 +4,7 @@ Arrow's reader of whole files, with a dictionary for each column, takes nearly t
 there are 100,000 numbered slices. Its streaming reader parses on one core.
 """
 
-import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,50 +23,33 @@ _MOST_DIGITS = 7
 _ODD_FIELD = r"^ |[\x00\r\n\x1a]"
 
 
-@dataclass(frozen=True, eq=False)
-class _Coded:
-    """A block of a column, as ``codes`` into its distinct ``texts``, or else as whole numbers."""
-
-    codes: Any
-    texts: Any | None
-
-
 def read_columns(stream: Stream, delimiter: str, coded: Sequence[bool]) -> list[pd.Series] | None:
     """Each field's text: as categories in a ``coded`` column. None if the text is not plain."""
     names = list(map(str, range(len(coded))))
 
     def parse(block: bytes) -> list[Any]:
-        quote = b'"' in block and '"'
         table = csv.read_csv(
             pa.py_buffer(block),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-            csv.ParseOptions(delimiter=delimiter, quote_char=quote, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=not block.isascii()
             ),
         )
-        texts = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
-        return [_coded(t) if codes else _checked(t) for t, codes in zip(texts, coded, strict=True)]
+        texts = [column.chunk(0) for column in table.combine_chunks().columns]
+        # Copies outside Arrow's own pool, which then serves every block from the same pages.
+        return [
+            pa.concat_arrays([_coded(own) if codes else _checked(own)], pa.system_memory_pool())
+            for own, codes in zip(texts, coded, strict=True)
+        ]
 
+    blocks = iter(lambda: stream.read(_BLOCK_BYTES) + stream.readline(), b"")
     try:
-        parts = zip(*map_ahead(parse, _blocks(stream)), strict=True)
-        columns = list(map_ahead(_joined, parts))
+        columns = list(map_ahead(_joined, zip(*map_ahead(parse, blocks), strict=True)))
     except pa.ArrowInvalid:
         return None
-    del parts
     pa.default_memory_pool().release_unused()
     return columns
-
-
-def _blocks(stream: Stream) -> Iterator[bytes]:
-    """Whole lines. Each block's end is found first, which saves copying it to add the rest."""
-    while True:
-        start = stream.tell()
-        size = stream.seek(_BLOCK_BYTES, os.SEEK_CUR) + len(stream.readline()) - start
-        stream.seek(start)
-        if not (block := stream.read(size)):
-            return
-        yield block
 
 
 def _bytes_of(texts: Any) -> tuple[Any, Any]:
@@ -79,61 +60,41 @@ def _bytes_of(texts: Any) -> tuple[Any, Any]:
 
 
 def _checked(texts: Any) -> Any:
-    if _bytes_of(texts)[1].min(initial=255) <= ord(" "):
-        _refuse_odd_fields(texts)
-    return _lasting(texts)
-
-
-def _refuse_odd_fields(texts: Any) -> None:
-    if pc.any(pc.match_substring_regex(texts, _ODD_FIELD)).as_py():
+    has_blanks = _bytes_of(texts)[1].min(initial=255) <= ord(" ")
+    if has_blanks and pc.any(pc.match_substring_regex(texts, _ODD_FIELD)).as_py():
         raise pa.ArrowInvalid("a field needs the general reader")
+    return texts
 
 
-def _coded(texts: Any) -> _Coded:
+def _coded(texts: Any) -> Any:
     """Whole numbers are their own codes, if they would be written back as the same texts."""
     starts, content = _bytes_of(texts)
     lengths = np.diff(starts)
     if 1 <= lengths.min() <= lengths.max() <= _MOST_DIGITS and (content - ord("0")).max() <= 9:
         is_padded = (content.take(starts[:-1]) == ord("0")) & (lengths > 1)
         if not is_padded.any():
-            return _Coded(_narrow(pc.cast(texts, pa.int32())), None)
-    return _with_dictionary(texts)
-
-
-def _with_dictionary(texts: Any) -> _Coded:
-    encoded = pc.dictionary_encode(texts)
-    return _Coded(_narrow(encoded.indices), _lasting(encoded.dictionary))
-
-
-def _narrow(numbers: Any) -> Any:
-    wide = numbers.to_numpy()
-    return wide.astype(np.min_scalar_type(wide.max()))
-
-
-def _lasting(texts: Any) -> Any:
-    """A copy outside Arrow's own pool, which then serves every block from the same pages."""
-    return pa.concat_arrays([texts], pa.system_memory_pool())
+            numbers = pc.cast(texts, pa.int32()).to_numpy()
+            return pa.array(numbers.astype(np.min_scalar_type(numbers.max())))
+    return texts.dictionary_encode()
 
 
 def _joined(parts: Sequence[Any]) -> pd.Series:
-    if not isinstance(parts[0], _Coded):
+    if parts[0].type == pa.string():
         return pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(parts)))
-    if all(part.texts is None for part in parts):
-        occurs = np.zeros(max(int(part.codes.max()) for part in parts) + 1, bool)
-        for part in parts:
-            occurs[part.codes.astype(np.intp)] = True
-        distinct = pc.cast(pa.array(np.flatnonzero(occurs)), pa.string())
-        table, starts = np.cumsum(occurs) - 1, np.zeros(len(parts), int)
+    if all(pa.types.is_integer(part.type) for part in parts):
+        numbers = [part.to_numpy() for part in parts]
+        occurs = np.zeros(max(int(block.max()) for block in numbers) + 1, bool)
+        for block in numbers:
+            occurs[block.astype(np.intp)] = True
+        table = (np.cumsum(occurs) - 1).astype(np.min_scalar_type(-occurs.sum() - 1))
+        codes = np.concatenate([table.take(block) for block in numbers])
+        distinct = pa.array(np.flatnonzero(occurs)).cast(pa.string())
     else:
-        parts = [
-            _with_dictionary(pc.cast(part.codes, pa.string())) if part.texts is None else part
+        coded = [
+            part.cast(pa.string()).dictionary_encode() if pa.types.is_integer(part.type) else part
             for part in parts
         ]
-        unified = pa.chunked_array([part.texts for part in parts]).dictionary_encode().chunks
-        _refuse_odd_fields(distinct := unified[-1].dictionary)
-        table = np.concatenate([chunk.indices.to_numpy() for chunk in unified])
-        starts = np.cumsum([0, *map(len, unified[:-1])])
-    table = table.astype(np.min_scalar_type(-len(distinct) - 1))
-    codes = np.concatenate([table[k:].take(p.codes) for k, p in zip(starts, parts, strict=True)])
+        whole = pa.concat_arrays(coded)  # which also joins their dictionaries
+        codes, distinct = whole.indices.to_numpy(), _checked(whole.dictionary)
     kinds = pd.CategoricalDtype(pd.Index(distinct.to_numpy(zero_copy_only=False), dtype=object))
     return pd.Series(pd.Categorical.from_codes(codes, dtype=kinds, validate=False), copy=False)
