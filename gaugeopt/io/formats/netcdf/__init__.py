@@ -2,7 +2,7 @@
 
 from gaugeopt.io.formats.contract import Format, starts_with
 from gaugeopt.io.formats.netcdf.reading import read_netcdf
-from gaugeopt.io.formats.netcdf.writing import check_netcdf, write_netcdf
+from gaugeopt.io.formats.netcdf.writing import write_netcdf
 
 NETCDF = Format(
     name="netcdf",
@@ -13,5 +13,4 @@ NETCDF = Format(
     recognizes=starts_with(b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
     read=read_netcdf,
     write=write_netcdf,
-    check=check_netcdf,
 )

@@ -1,5 +1,6 @@
 """The variables of a NetCDF file that have gaps, as a Dataset."""
 
+import io
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -10,10 +11,9 @@ from gaugeopt.io.dataset import Dataset, counted
 from gaugeopt.io.files.extras import require
 from gaugeopt.io.files.source import damage_as_error
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.io.formats.named_arrays import read_mask
+from gaugeopt.io.formats.named_arrays import Archive, read_mask
 from gaugeopt.io.formats.netcdf.missing_steps import with_missing_steps
 from gaugeopt.io.formats.netcdf.variables import (
-    StoredNetcdf,
     all_variables,
     as_stored,
     attributes_of,
@@ -30,10 +30,7 @@ from gaugeopt.io.settings import ReadSettings, several
 
 def read_netcdf(stream: Stream, settings: ReadSettings) -> Dataset:
     require("xarray", "reading NetCDF"), require("netCDF4", "reading NetCDF")
-    return _read(stream.read(), settings)
-
-
-def _read(content: bytes, settings: ReadSettings) -> Dataset:
+    content = stream.read()
     with damage_as_error("a NetCDF file"), open_netcdf(content) as file:
         variables = all_variables(file)
         names, notes = _chosen(variables, settings)
@@ -41,7 +38,8 @@ def _read(content: bytes, settings: ReadSettings) -> Dataset:
         if settings.add_missing_steps:
             axis, longer = stretched(axis_modes(arrays[0]), settings)
             content = with_missing_steps(file, variables[names[0]], axis, longer)
-            dataset = _read(content, replace(settings, add_missing_steps=False, value=names))
+            settings = replace(settings, add_missing_steps=False, value=names)
+            dataset = read_netcdf(io.BytesIO(content), settings)
             added = counted(longer.mode.length - len(longer.positions), "missing step")
             return replace(
                 dataset, notes=(*dataset.notes, f"Added {added} of {longer.mode.name!r}.")
@@ -53,7 +51,7 @@ def _read(content: bytes, settings: ReadSettings) -> Dataset:
     if len({array.name for array in arrays}) < len(arrays):
         arrays = [array.rename(name) for array, name in zip(arrays, names, strict=True)]
     dataset = from_arrays(arrays, attributes, settings, mask)
-    original = Original("netcdf", contents=StoredNetcdf(content, tuple(names)))
+    original = Original("netcdf", contents=Archive({}, content, tuple(names)))
     return replace(dataset, source="NetCDF", notes=(*notes, *dataset.notes), original=original)
 
 

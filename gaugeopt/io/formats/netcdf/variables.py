@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,6 @@ from gaugeopt.io.files.extras import require
 from gaugeopt.io.objects import cf
 
 _TIME_ENCODING = ("units", "calendar")
-
-
-@dataclass(frozen=True, eq=False)
-class StoredNetcdf:
-    """A file's ``content``, and the paths of the variables that are being filled."""
-
-    content: bytes
-    names: tuple[str, ...]
 
 
 @contextmanager

@@ -15,13 +15,7 @@ from gaugeopt.io.files.extras import require
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.named_arrays import plain
-from gaugeopt.io.formats.netcdf.variables import (
-    StoredNetcdf,
-    all_variables,
-    as_stored,
-    open_netcdf,
-    scratch_file,
-)
+from gaugeopt.io.formats.netcdf.variables import all_variables, as_stored, open_netcdf, scratch_file
 from gaugeopt.io.objects import cf
 
 # What an interval's ends share with their variable.
@@ -29,16 +23,13 @@ _SHARED_ATTRIBUTES = ("units", "coordinates", "grid_mapping")
 _ROUNDING = re.compile(r"least_significant_digit|_Quantize\w+")
 
 
-def check_netcdf(completion: Completion) -> None:
+def write_netcdf(stream: Stream, completion: Completion) -> None:
     if completion.filling.listed_only:
         raise InputError("a list of cells cannot be written as NetCDF: choose a table format")
-
-
-def write_netcdf(stream: Stream, completion: Completion) -> None:
     with scratch_file() as path:
-        if isinstance(stored := completion.original.contents, StoredNetcdf):
-            path.write_bytes(stored.content)
-            _fill(path, stored.names, completion)
+        if completion.original.format == "netcdf":
+            path.write_bytes(completion.original.contents.content)
+            _fill(path, completion.original.contents.chosen, completion)
         else:
             _create(path, completion)
         with open(path, "rb") as written:
