@@ -39,9 +39,10 @@ def open_source(path: PathLike) -> Iterator[IO[bytes]]:
                 stream = sys.stdin.buffer
             if not stream.seekable() or stream.tell():
                 stream = _copied(stream, stack)
-            packer = _by_signature(stream, _PACKED)
-            if packer is not None:
-                stream = _copied(stack.enter_context(packer.open(stream)), stack)
+            signature = next(filter(stream.read(16).startswith, _PACKED), None)
+            stream.seek(0)
+            if signature is not None:
+                stream = _copied(stack.enter_context(_PACKED[signature].open(stream)), stack)
             elif (size := stream.seek(0, os.SEEK_END)) > _SHORTEST_LINE * MAX_OBSERVATIONS:
                 _check_size(size)
                 stream.seek(0)
@@ -107,12 +108,6 @@ def damage_as_error(kind: str) -> Iterator[None]:
     except Exception as error:
         cause = str(error).strip().split("\n")[0][:200] or type(error).__name__
         raise InputError(f"it is damaged, or not {kind} ({cause})") from None
-
-
-def _by_signature(stream: IO[bytes], table: dict[bytes, Any]) -> Any:
-    start = stream.read(16)
-    stream.seek(0)
-    return next((found for signature, found in table.items() if start.startswith(signature)), None)
 
 
 def _copied(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:

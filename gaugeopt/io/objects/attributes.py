@@ -2,14 +2,13 @@
 
 import base64
 import io
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gaugeopt.io.labels.records import labels_from_record, labels_to_record
+from gaugeopt.io.labels.records import label_to_record, labels_from_record, labels_to_record
 from gaugeopt.io.objects.cf import PACKING
 
 
@@ -53,10 +52,8 @@ def _to_record(item: Any) -> Any:
             np.save(content, item, allow_pickle=False)
             kind = "array" if isinstance(item, np.ndarray) else "scalar"
             return [kind, base64.b64encode(content.getvalue()).decode()]
-        case float() if not math.isfinite(item):
-            return ["float", repr(item)]
         case None | str() | bool() | int() | float():
-            return item
+            return label_to_record(item)
         case Mapping():
             return ["dict", {str(name): _to_record(value) for name, value in item.items()}]
         case list() | tuple():
