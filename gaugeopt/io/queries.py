@@ -11,7 +11,8 @@ from gaugeopt.io.files.atomic import PathLike
 from gaugeopt.io.original import Listing, Original
 from gaugeopt.io.read import opened
 from gaugeopt.io.settings import ReadSettings
-from gaugeopt.io.tables.asked import asked_cells
+from gaugeopt.io.tables.asked import asked_cells, find_asked_table
+from gaugeopt.io.tables.grid import Grid
 from gaugeopt.io.tables.table import Table
 
 
@@ -26,7 +27,9 @@ def read_cells(
             raise InputError(
                 "list the cells in a table, a .tns file, or an npy array of shape (n, p)"
             )
-        found = format.read_cells(stream, settings, modes)
+        found = format.read_cells(stream, replace(settings, shape=tuple(m.length for m in modes)))
+        if isinstance(found, Grid):
+            found = find_asked_table(found, modes, settings)
         if isinstance(found, Table):
             asked = asked_cells(found, modes, value_name, settings)
         else:

@@ -1,13 +1,14 @@
 """What a file format supplies. To add one, write a module and list it in ``registry.py``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Literal
 
 from gaugeopt.arrays import Ints
-from gaugeopt.io.dataset import Dataset, Mode
+from gaugeopt.io.dataset import Dataset
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.settings import ReadSettings
+from gaugeopt.io.tables.grid import Grid
 from gaugeopt.io.tables.table import Table
 
 Stream = IO[bytes]
@@ -31,7 +32,8 @@ class Format:
         libraries: Those of the ``io`` extra that writing needs.
         recognizes: Whether content is of this format, which then counts for more than a name.
         read: The data. What ``write`` needs to give it back whole goes in ``Original.contents``.
-        read_cells: The cells that ``gaugeopt predict`` is asked for, as a table or as indices.
+        read_cells: The cells that ``gaugeopt predict`` is asked for, as a grid, a table or
+            indices. The ``shape`` in its settings is the model's.
         write: Writes the completed data. It is rehearsed before the fit, to refuse in good time.
         check: Refuses an output that is too large, which a rehearsal would not show.
         written_as: For a format that is only read, the one that an output takes by default.
@@ -44,7 +46,7 @@ class Format:
     heeds: tuple[str, ...] = ()
     libraries: tuple[str, ...] = ()
     recognizes: Callable[[Stream], bool] = lambda stream: False
-    read_cells: Callable[[Stream, ReadSettings, Sequence[Mode]], Table | Ints] | None = None
+    read_cells: Callable[[Stream, ReadSettings], Grid | Table | Ints] | None = None
     write: Callable[[Stream, Completion], None] | None = None
     check: Callable[[Completion], object] = lambda completion: None
     written_as: str | None = None

@@ -2,14 +2,13 @@
 
 import io
 import zipfile
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gaugeopt.arrays import Ints
 from gaugeopt.errors import InputError
-from gaugeopt.io.dataset import Dataset, Mode
+from gaugeopt.io.dataset import Dataset
 from gaugeopt.io.files.source import copy_zip, damage_as_error, is_zip_with
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Format, Stream, starts_with
@@ -25,10 +24,11 @@ def _read_npy(stream: Stream, settings: ReadSettings) -> Dataset:
     return replace(dataset, source="a NumPy array", original=Original("npy", contents=array.dtype))
 
 
-def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -> Ints:
+def _read_cells(stream: Stream, settings: ReadSettings) -> Ints:
+    assert settings.shape is not None
     cells = load_npy(stream)
-    cells = cells[:, None] if cells.ndim == len(modes) == 1 else cells
-    return checked_indices(cells, tuple(mode.length for mode in modes))
+    cells = cells[:, None] if cells.ndim == len(settings.shape) == 1 else cells
+    return checked_indices(cells, settings.shape)
 
 
 def _write_npy(stream: Stream, completion: Completion) -> None:

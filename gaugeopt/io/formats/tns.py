@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -15,7 +15,7 @@ import numpy as np
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.errors import InputError
 from gaugeopt.io.checks import check_finite
-from gaugeopt.io.dataset import Dataset, Mode, counted, quoted
+from gaugeopt.io.dataset import Dataset, counted, quoted
 from gaugeopt.io.files.text import decode
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Format, Stream
@@ -67,8 +67,10 @@ def _read(stream: Stream, settings: ReadSettings) -> Dataset:
     )
 
 
-def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -> Ints:
-    shape = (*(mode.length for mode in modes), 1)[: max(2, len(modes))]
+def _read_cells(stream: Stream, settings: ReadSettings) -> Ints:
+    assert settings.shape is not None
+    order = len(settings.shape)
+    shape = (*settings.shape, 1) if order == 1 else settings.shape
     settings = replace(settings, shape=shape)
     data = decode(stream.read(), settings.encoding, only_numbers=True).data
     if _has_toolbox_header(data):
@@ -76,10 +78,10 @@ def _read_cells(stream: Stream, settings: ReadSettings, modes: Sequence[Mode]) -
         original = _read(stream, settings).original
         if original is None or original.listing is None:
             raise InputError("a dense tensor is no list of cells")
-        return original.listing.indices[:, : len(modes)]
+        return original.listing.indices[:, :order]
     rows, place = _read_rows(data, settings)
     has_values = rows.shape[1] == len(shape) + 1
-    return zero_based(rows[:, :-1] if has_values else rows, settings, 1, place)[0][:, : len(modes)]
+    return zero_based(rows[:, :-1] if has_values else rows, settings, 1, place)[0][:, :order]
 
 
 def _write(stream: Stream, completion: Completion, kind: str = "tns") -> None:

@@ -36,6 +36,7 @@ class Grid:
     original: Original
     keeps_blank_rows: bool = False
     lines: Callable[[int, int], tuple[str, ...]] | None = None
+    notes: tuple[str, ...] = ()
 
     def row(self, number: int) -> Row:
         tidy = self.spelling.tidy
@@ -54,7 +55,7 @@ def find_table(grid: Grid, settings: ReadSettings) -> Table:
     if len(body) == 0:
         raise InputError("there are no observations: no rows follow the header")
 
-    notes = []
+    notes = list(grid.notes)
     if stacked:
         notes.append(f"Joined the rows of the header into names such as {quoted(stacked[1])}.")
     elif skipped := start - (header is not None):

@@ -4,6 +4,7 @@ The top goes through the general reader, which finds the dialect and the header.
 the two might read differently this one gives up, and so results and errors are the same.
 """
 
+import io
 import os
 import re
 from dataclasses import replace
@@ -14,7 +15,6 @@ import pandas as pd
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.source import mapped
-from gaugeopt.io.files.text import decode
 from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.delimited.reading import read_grid
 from gaugeopt.io.formats.delimited.records import Records
@@ -78,14 +78,13 @@ def read_clean_table(stream: Stream, settings: ReadSettings) -> Table | None:
 
 def _top_table(lines: list[bytes], settings: ReadSettings) -> Table | None:
     try:
-        text = decode(b"".join(lines), None)
-        grid = read_grid(text, settings)
+        grid = read_grid(io.BytesIO(b"".join(lines)), settings)
         top = find_table(grid, settings)
     except InputError:
         return None
     assert top.whole is not None
     is_plain = (
-        text.encoding == "utf-8"
+        top.original.dialect.encoding == "utf-8"
         and top.original.dialect.delimiter != " "
         and top.original.dialect.delimiter.isascii()
         and len(grid.cells) == len(lines)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
-from gaugeopt.io.files.text import Text
+from gaugeopt.io.files.text import decode
+from gaugeopt.io.formats.contract import Stream
 from gaugeopt.io.formats.delimited.formulas import unguard
 from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.labels.modes import Spelling, tidy_text
@@ -31,14 +32,15 @@ _CHUNK_FIELDS, _FEWEST_CHUNK_ROWS = 131_072, 1_000
 _BYTES_A_BYTE, _BYTES_A_FIELD = 2, 42
 
 
-def read_grid(text: Text, settings: ReadSettings) -> Grid:
+def read_grid(stream: Stream, settings: ReadSettings) -> Grid:
+    stream.seek(0)
+    text = decode(stream.read(), settings.encoding)
     data, delimiter = text.data, settings.delimiter
     if hint := re.match(rb'"?sep=([ -~\t])"?(?=\n)', data):
         data, delimiter = data[hint.end() :], delimiter or hint[1].decode()
     if not data or data.isspace():
         raise InputError("there are no observations: it is empty")
-    stream = io.BytesIO(data)
-    head = [stream.readline().decode() for _ in range(_SAMPLE_LINES)]
+    head = [line.decode() for line in islice(io.BytesIO(data), _SAMPLE_LINES)]
     delimiter = delimiter or _find_delimiter(head)
     cells = _parse(data, delimiter, max(1, *map(len, _split(head, delimiter))))
 
@@ -58,6 +60,7 @@ def read_grid(text: Text, settings: ReadSettings) -> Grid:
     empty_row = delimiter.encode() * (cells.shape[1] - 1) + b"\n"
     pads = data.startswith(empty_row) or b"\n" + empty_row in data
     dialect = Dialect(delimiter, ".", text.encoding, text.mark, text.newline)
+    note = "It is not UTF-8, and was read as Windows-1252. If labels look wrong, see --encoding."
     return Grid(
         cells,
         lambda row: f"line {line_of(row)}",
@@ -65,6 +68,7 @@ def read_grid(text: Text, settings: ReadSettings) -> Grid:
         Original("csv", dialect, contents=Records(text.typed, delimiter)),
         keeps_blank_rows=pads,
         lines=lines,
+        notes=(note,) if text.guessed else (),
     )
 
 

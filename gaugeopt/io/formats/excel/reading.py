@@ -48,8 +48,8 @@ class Workbook:
     epoch: Any = None
 
 
-def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
-    """The sheet asked for, or the first that holds a table of numbers, and notes on the choice."""
+def read_xlsx(stream: Stream, settings: ReadSettings) -> Grid:
+    """The sheet asked for, or the first that holds a table of numbers."""
     openpyxl, content = require("openpyxl", "reading xlsx"), stream.read()
     with damage_as_error("an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
@@ -62,9 +62,7 @@ def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
         states = {sheet.title: sheet.sheet_state for sheet in book.worksheets}
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             paths = sheet_paths(archive)
-            title, notes = _choose(
-                sheets, states, settings, lambda t: len(uncalculated(archive, paths[t]))
-            )
+            title = _choose(sheets, states, settings, lambda t: uncalculated(archive, paths[t]))
             if stale := uncalculated(archive, paths[title]):
                 more = f", as do {counted(len(stale) - 1, 'other')}" * (len(stale) > 1)
                 raise InputError(
@@ -75,12 +73,10 @@ def read_xlsx(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
         bounds = (openpyxl.utils.range_boundaries(span.decode()) for span in spans)
         merged = [(top - 1, bottom, left - 1, right) for left, top, right, bottom in bounds]
         cells = _cells(sheets[title](), merged)
-    return _grid(
-        Workbook(title, cells, sheets, states, content, book.epoch), "xlsx", settings
-    ), notes
+    return _grid(Workbook(title, cells, sheets, states, content, book.epoch), "xlsx", settings)
 
 
-def read_xls(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
+def read_xls(stream: Stream, settings: ReadSettings) -> Grid:
     xlrd = require("xlrd", "reading xls")
     with damage_as_error("an Excel workbook without a password"):
         book = xlrd.open_workbook(
@@ -103,20 +99,20 @@ def read_xls(stream: Stream, settings: ReadSettings) -> tuple[Grid, list[str]]:
 
         sheets = {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
         states = {sheet.name: _STATES[sheet.visibility] for sheet in book.sheets()}
-        title, notes = _choose(sheets, states, settings, lambda title: 0)
+        title = _choose(sheets, states, settings, lambda title: [])
         cells = _cells(sheets[title](), book.sheet_by_name(title).merged_cells)
-    return _grid(Workbook(title, cells, sheets, states), "xls", settings), notes
+    return _grid(Workbook(title, cells, sheets, states), "xls", settings)
 
 
 def _choose(
     sheets: dict[str, Any],
     states: dict[str, str],
     settings: ReadSettings,
-    unread: Callable[[str], int],
-) -> tuple[str, list[str]]:
-    """``unread`` counts a sheet's formulas without a result, which may well be numbers."""
+    unread: Callable[[str], list[str]],
+) -> str:
+    """``unread`` lists a sheet's formulas without a result, which may well be numbers."""
     if settings.sheet is not None:
-        return list(sheets)[find_name(settings.sheet, list(sheets), "sheet", 1)], []
+        return list(sheets)[find_name(settings.sheet, list(sheets), "sheet", 1)]
 
     def holds_table(title: str, fewest_columns: int) -> bool:
         rows = (
@@ -125,24 +121,23 @@ def _choose(
         numbers = sum(
             any_number(c) is not None for r in rows if len(r) >= fewest_columns for c in r
         )
-        return numbers >= _FEWEST_NUMBERS or numbers + unread(title) >= _FEWEST_NUMBERS
+        return numbers >= _FEWEST_NUMBERS or numbers + len(unread(title)) >= _FEWEST_NUMBERS
 
     visible = [title for title, state in states.items() if state == "visible"]
     tables = (title for width in (3, 1) for title in visible if holds_table(title, width))
-    title = visible[0] if len(visible) == 1 else next(tables, visible[0])
-    others = [other for other in sheets if other != title]
-    return title, [f"Took the sheet {title!r}; --sheet chooses among {listed(others)}."] * bool(
-        others
-    )
+    return visible[0] if len(visible) == 1 else next(tables, visible[0])
 
 
 def _grid(book: Workbook, format: str, settings: ReadSettings) -> Grid:
+    others = [other for other in book.sheets if other != book.title]
+    note = f"Took the sheet {book.title!r}; --sheet chooses among {listed(others)}."
     return Grid(
         book.cells,
         lambda row: f"row {row + 1}",
         Spelling(tidy_text, ".", settings.date_order),
         Original(format, contents=book),
         keeps_blank_rows=True,
+        notes=(note,) if others and settings.sheet is None else (),
     )
 
 

@@ -1,11 +1,10 @@
 """Parquet files, and folders of them."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from gaugeopt.io.checks import check_count
-from gaugeopt.io.dataset import Dataset, Mode
+from gaugeopt.io.dataset import Dataset
 from gaugeopt.io.files.extras import require
 from gaugeopt.io.files.source import damage_as_error
 from gaugeopt.io.filling import Completion
@@ -41,7 +40,7 @@ def _read(source: Stream | Path, settings: ReadSettings) -> Dataset:
     return from_arrow(table, settings, kind, keys, int96)
 
 
-def _read_cells(source: Stream | Path, settings: ReadSettings, modes: Sequence[Mode]) -> Table:
+def _read_cells(source: Stream | Path, settings: ReadSettings) -> Table:
     frame = to_frame(_load(source)[0])
     is_named = any(name and not str(name).startswith("__") for name in frame.index.names)
     return as_table(frame, is_named, settings)
