@@ -70,8 +70,8 @@ def predict(
         modes = _counted_from(fit._record.dataset.modes, settings.index_base)
         _warn(unheeded(replace(PARQUET, heeds=()), settings, modes))
         record = replace(fit._record, dataset=replace(fit._record.dataset, modes=modes))
-        written = predict_folder(record, cells, output, filling, scheduler)
-        count, blind, paths = written.cells, written.uncovered, [output]
+        count, blind = predict_folder(record, cells, output, filling, scheduler).tolist()
+        paths = [output]
     if output != "-":
         say(f"Wrote {counted(count, 'prediction')} to {', '.join(paths)}.")
     if blind:

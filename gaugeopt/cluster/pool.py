@@ -95,8 +95,8 @@ class WorkerPool:
             workers=[worker], pure=False, priority=priority,
         )  # fmt: skip
 
-    def results(self, launch: Callable[[], list[Any]], forget: Callable[[], None]) -> list[Any]:
-        """Those of the tasks that ``launch`` submits. After a loss, ``forget`` and launch again."""
+    def results(self, launch: Callable[[], list[Any]]) -> list[Any]:
+        """Those of the tasks that ``launch`` submits. After a loss, it is called again."""
         from distributed import KilledWorker
 
         for _ in range(_ATTEMPTS):
@@ -117,7 +117,6 @@ class WorkerPool:
                     ) from error
             self._regroup()
             self.client.cancel(futures)
-            forget()
         raise GaugeoptError(
             f"workers of the Dask cluster died {_ATTEMPTS} times in one pass. They have probably "
             "run out of memory: add workers, or give each more"

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 
 from gaugeopt.arrays import Ints
 from gaugeopt.cluster.pool import WorkerPool
-from gaugeopt.cluster.shards import OnWorkers
 from gaugeopt.cluster.source import Piece, Source, split_evenly
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode, listed
@@ -25,20 +23,14 @@ from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.runtime.scheduler import connect
 
 
-@dataclass(frozen=True)
-class Written:
-    """How many ``cells`` were written, and how many of them the model does not cover."""
-
-    cells: int
-    uncovered: int
-
-
 def predict_folder(
     record: FitRecord, cells: PathLike, output: PathLike, filling: Filling, scheduler: Any
-) -> Written:
-    """The files of ``output`` hold the rows of ``cells`` in order, with the model's values."""
-    source, dataset = Source.of(cells), record.dataset
-    modes = dataset.shown_modes
+) -> Ints:
+    """The files of ``output`` hold the rows of ``cells`` in order, with the model's values.
+
+    Returns how many cells were written, and how many of them the model does not cover.
+    """
+    source, modes = Source.of(cells), record.dataset.shown_modes
     if absent := [mode.name for mode in modes if mode.name not in source.columns]:
         raise InputError(
             f"the cells need a column {listed(absent)}, and have {listed([*source.columns])}"
@@ -51,21 +43,20 @@ def predict_folder(
         hands = split_evenly(pieces, len(pool.threads))
         files = (folder / f"part-{k:06}.parquet" for k in range(len(pieces)))
         jobs = [[(piece, next(files)) for piece in hand] for hand in hands]
-        shards = OnWorkers(pool, range(len(jobs)), lambda k: pool.submit(k, _itself, jobs[k]))
         model = np.frombuffer(pickle.dumps(without_data(record)), np.uint8)  # an array is sent once
-        counts = np.sum(shards.map(_write, model, filling), axis=0)
-    return Written(*counts.tolist())
-
-
-def _itself(jobs: Any, _threads: int) -> Any:
-    return jobs
+        counts = pool.results(
+            lambda: [
+                pool.submit(k, _write, job, *pool.shared([model, filling]))
+                for k, job in enumerate(jobs)
+            ]
+        )
+    return np.sum(counts, axis=0)
 
 
 def _write(jobs: Sequence[tuple[Piece, Path]], threads: int, model: Ints, filling: Filling) -> Ints:
     record = pickle.loads(model.tobytes())
-    return np.sum(
-        parallel_map(lambda job: _write_piece(*job, record, filling), jobs, threads), axis=0
-    )
+    counts = parallel_map(lambda job: _write_piece(*job, record, filling), jobs, threads)
+    return np.sum(counts, axis=0)
 
 
 def _write_piece(piece: Piece, file: Path, record: FitRecord, filling: Filling) -> tuple[int, int]:

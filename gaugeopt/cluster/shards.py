@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
-from operator import add
 from typing import Any, TypeVar
 
 from gaugeopt.cluster.pool import WorkerPool
-from gaugeopt.tensors.passes.shards import Shards
+from gaugeopt.tensors.passes.shards import Shards, finished
 
 _Result = TypeVar("_Result")
 
@@ -18,16 +16,13 @@ _MOST_GATHERED_BYTES = 16_000_000
 
 
 class OnWorkers(Shards):
-    """``build`` submits the shard of each of the ``numbers``, perhaps from those of ``source``."""
+    """``build`` submits the shard of each of the ``numbers``, and again whenever that is lost."""
 
     def __init__(
-        self,
-        pool: WorkerPool,
-        numbers: Sequence[int],
-        build: Callable[[int], Any],
-        source: OnWorkers | None = None,
+        self, pool: WorkerPool, numbers: Sequence[int], build: Callable[[int], Any]
     ) -> None:
-        self._pool, self._numbers, self._build, self._source = pool, numbers, build, source
+        self._pool, self._numbers, self._build = pool, numbers, build
+        self.threads = pool.own_threads
         self._built: dict[int, tuple[str, Any]] = {}
         self._released = False
 
@@ -43,7 +38,7 @@ class OnWorkers(Shards):
             shards, shared = self._shards(), pool.shared(arguments)
             return [pool.submit(k, function, shard, *shared) for k, shard in shards.items()]
 
-        return pool.results(launch, self._forget_lost)
+        return pool.results(launch)
 
     def derive(self, function: Callable[..., Any], *arguments: Any) -> OnWorkers:
         return self.derive_each(function, [arguments] * len(self._numbers))
@@ -58,7 +53,7 @@ class OnWorkers(Shards):
             source, shared = self._shard(k), self._pool.shared(given[k], k)
             return self._pool.submit(k, function, source, *shared)
 
-        derived = OnWorkers(self._pool, list(given), build, self)
+        derived = OnWorkers(self._pool, list(given), build)
         derived.map(_nothing)  # waits until they are built
         return derived
 
@@ -72,11 +67,7 @@ class OnWorkers(Shards):
     ) -> list[_Result]:
         pool, numbers = self._pool, self._numbers
         if size * len(numbers) <= _MOST_GATHERED_BYTES:
-            totals = (self.map(sums, part, *arguments) for part in parts)
-            return [
-                _finished(terms, pool.own_threads, finish, part, *arguments)
-                for terms, part in zip(totals, parts, strict=True)
-            ]
+            return super().add_up(sums, finish, parts, *arguments, size=size)
 
         def launch() -> list[Any]:
             shards, shared, futures = self._shards(), pool.shared(arguments), []
@@ -86,11 +77,11 @@ class OnWorkers(Shards):
                 ]
                 owner = numbers[place % len(numbers)]
                 futures.append(
-                    pool.submit(owner, _finished, terms, finish, part, *shared, priority=-place)
+                    pool.submit(owner, finished, terms, finish, part, *shared, priority=-place)
                 )
             return futures
 
-        return pool.results(launch, self._forget_lost)
+        return pool.results(launch)
 
     def release(self) -> None:
         self._built, self._released = {}, True
@@ -100,27 +91,12 @@ class OnWorkers(Shards):
 
     def _shard(self, number: int) -> Any:
         home = self._pool.home(number)
-        if number in self._built and self._built[number][0] == home:
-            return self._built[number][1]
-        future = self._build(number)
-        if not self._released:
-            self._built[number] = home, future
+        built_at, future = self._built.get(number, (None, None))
+        if future is None or built_at != home or future.status not in ("pending", "finished"):
+            future = self._build(number)
+            if not self._released:
+                self._built[number] = home, future
         return future
-
-    def _forget_lost(self) -> None:
-        self._built = {
-            number: (home, future)
-            for number, (home, future) in self._built.items()
-            if home in self._pool.threads and future.status == "finished"
-        }
-        if self._source is not None:
-            self._source._forget_lost()
-
-
-def _finished(
-    terms: list[Any], threads: int, finish: Callable[..., _Result], *rest: Any
-) -> _Result:
-    return finish(reduce(add, terms), threads, *rest)
 
 
 def _nothing(*_: Any) -> None:

@@ -7,11 +7,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, groupby
-from operator import itemgetter
+from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
@@ -123,12 +123,7 @@ def _from_folder(folder: Path) -> Source:
 
 def split_evenly(pieces: list[Piece], hands: int) -> list[list[Piece]]:
     """At most ``hands`` runs of pieces, with about equally many rows."""
-    ends = list(accumulate(piece.rows for piece in pieces))
-    owners = [
-        int(hands * (end - piece.rows / 2) / (ends[-1] + 0.5))
-        for piece, end in zip(pieces, ends, strict=True)
-    ]
-    return [
-        [piece for _, piece in run]
-        for _, run in groupby(zip(owners, pieces, strict=True), itemgetter(0))
-    ]
+    rows = np.array([piece.rows for piece in pieces])
+    middles = np.cumsum(rows) - rows / 2
+    cuts = np.searchsorted(middles, np.linspace(0, rows.sum() + 0.5, hands + 1))
+    return [pieces[first:end] for first, end in pairwise(cuts) if first < end]

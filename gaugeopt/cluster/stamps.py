@@ -21,7 +21,7 @@ def find_stamps(source: Source, settings: ReadSettings, pool: WorkerPool) -> lis
         return []
     first = [piece.frame for piece in source.pieces(list(source.columns))[:1]]
     frames = pool.client.compute(first) if first and hasattr(first[0], "compute") else first
-    found = pool.results(lambda: [pool.submit(0, _in, f, settings) for f in frames], lambda: None)
+    found = pool.results(lambda: [pool.submit(0, _in, f, settings) for f in frames])
     return found[0] if found else []
 
 

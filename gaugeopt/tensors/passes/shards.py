@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
@@ -15,7 +17,10 @@ class Shards(ABC):
     A function is called as ``function(shard, threads, *arguments)``. It must be importable, and
     change neither its shard nor its arguments: it may run in another process, and more than once.
     An array among the arguments is sent only once for as long as pass after pass is given it.
+    This process has ``threads`` of its own.
     """
+
+    threads: int
 
     @abstractmethod
     def map(self, function: Callable[..., _Result], *arguments: Any) -> list[_Result]:
@@ -25,7 +30,6 @@ class Shards(ABC):
     def derive(self, function: Callable[..., Any], *arguments: Any) -> Shards:
         """The same results, left where they are as new shards."""
 
-    @abstractmethod
     def add_up(
         self,
         sums: Callable[..., Any],
@@ -40,6 +44,10 @@ class Shards(ABC):
         such as ranges of slices, keep the totals small, and are finished where they are added up.
         ``size`` is about how many bytes the totals of all parts take.
         """
+        return [
+            finished(self.map(sums, part, *arguments), self.threads, finish, part, *arguments)
+            for part in parts
+        ]
 
     @abstractmethod
     def release(self) -> None:
@@ -50,26 +58,17 @@ class InMemory(Shards):
     """One shard, in this process."""
 
     def __init__(self, shard: Any, threads: int) -> None:
-        self._shard, self._threads = shard, threads
+        self._shard, self.threads = shard, threads
 
     def map(self, function: Callable[..., _Result], *arguments: Any) -> list[_Result]:
-        return [function(self._shard, self._threads, *arguments)]
+        return [function(self._shard, self.threads, *arguments)]
 
     def derive(self, function: Callable[..., Any], *arguments: Any) -> Shards:
-        return InMemory(self.map(function, *arguments)[0], self._threads)
-
-    def add_up(
-        self,
-        sums: Callable[..., Any],
-        finish: Callable[..., _Result],
-        parts: Sequence[Any],
-        *arguments: Any,
-        size: int,
-    ) -> list[_Result]:
-        return [
-            finish(self.map(sums, part, *arguments)[0], self._threads, part, *arguments)
-            for part in parts
-        ]
+        return InMemory(self.map(function, *arguments)[0], self.threads)
 
     def release(self) -> None:
         self._shard = None
+
+
+def finished(terms: list[Any], threads: int, finish: Callable[..., _Result], *rest: Any) -> _Result:
+    return finish(reduce(add, terms), threads, *rest)
