@@ -21,10 +21,12 @@ def plan_on_workers(request: FitRequest, resources: ExitStack) -> tuple[Options,
     path = FitPath.CLUSTER if request.options.radius is None else FitPath.CLUSTER_BALL
     notices = unhonoured(path, request)
     source, settings = Source.of(request.data), request.settings
-    options = request.options_for(source.roles(settings)[0])
+    options = request.options_for(source.roles(settings)[0])  # refuses wrong names at once
     scheduler = current_scheduler() if request.scheduler is None else request.scheduler
     client = resources.enter_context(connect(scheduler, options.threads))
     table = load_table(source, settings, WorkerPool(client, options.threads))
+    # A timestamp may have been left out, which changes the numbers of the modes after it.
+    options = request.options_for([mode.name for mode in table.dataset.modes])
     warnings = [
         *table.dataset.warnings,
         *value_warnings(table.ends, table.count_between, options),

@@ -103,3 +103,13 @@ def test_a_timestamp_is_a_mode_only_where_labels_repeat(client, tmp_path, unit, 
         found = load_table(Source.of(data), ReadSettings(), WorkerPool(client)).dataset
         assert [mode.name for mode in found.modes] == ["user", "film", "timestamp"][:modes]
         assert found.value_name == table.columns[2]
+
+
+@pytest.mark.filterwarnings("ignore:On held-out cells")
+def test_variables_are_found_by_name_after_a_timestamp_that_is_left_out(client, tmp_path):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.integers((200, 20), size=(2000, 2)), columns=["user", "film"])
+    table.insert(0, "timestamp", pd.to_datetime(977 * random.permutation(2000), unit="s"))
+    table.assign(rating=random.random(2000)).to_parquet(tmp_path / "0.parquet")
+    fit = gaugeopt.complete(tmp_path, scheduler=client, variables="film")
+    assert fit.modes[fit.validation.variables.mode].name == "film"
