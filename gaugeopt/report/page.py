@@ -7,6 +7,7 @@ from importlib import resources
 
 import numpy as np
 
+from gaugeopt.io.dataset import figure
 from gaugeopt.io.files.atomic import PathLike, atomic_path
 from gaugeopt.model.record import FitRecord, observed_counts
 from gaugeopt.report import diagnostics
@@ -15,7 +16,6 @@ from gaugeopt.report.text import number, percent, shortened
 from gaugeopt.report.verdict import variable_figures
 from gaugeopt.report.web.charts import bar_list, chart_figure, heading
 from gaugeopt.report.web.data_sections import (
-    count_text,
     picture_section,
     reading_section,
     series_section,
@@ -104,9 +104,9 @@ def _tiles(record: FitRecord) -> Markup:
             tiles.append(("Variance explained", percent(max(0.0, 1 - held.relative_error)), where))
     (total, seen), cells = observed_counts(record), math.prod(record.slices.shape)
     if seen is None:
-        tiles.append(("Observations", f"{total:,}", f"in {count_text(cells)} cells"))
+        tiles.append(("Observations", f"{total:,}", f"in {figure(cells)} cells"))
     else:
-        tiles.append(("Observed", percent(seen / cells), f"{seen:,} of {count_text(cells)} cells"))
+        tiles.append(("Observed", percent(seen / cells), f"{seen:,} of {figure(cells)} cells"))
     tiles.append(("Time", f"{number(record.seconds)} s", f"status: {result.status}"))
     return tag(
         "dl",

@@ -38,7 +38,6 @@ class Axis:
     name: str
     length: int
     labels: list[str]
-    ordered: bool
     note: str
 
 
@@ -165,6 +164,4 @@ class _Picker:
                 places, how = self._seen[np.sort(busiest)], "those with the most observations"
             note = f"{label_text(mode.name)}: {len(places)} of {mode.length:,} are shown, {how}."
         positions = in_order(mode, places)
-        return positions, Axis(
-            label_text(mode.name), mode.length, labels_of(mode, positions), mode.sequential, note
-        )
+        return positions, Axis(label_text(mode.name), mode.length, labels_of(mode, positions), note)

@@ -26,7 +26,7 @@ def shortened(text: str, most: int) -> str:
 
 def number(value: float, digits: int = 3) -> str:
     """``digits`` significant digits, with an exponent only for the very large and very small."""
-    if 10 ** min(digits, 3) <= abs(value) < 1e7:
+    if 10 ** min(digits, 3) - 0.5 <= abs(value) < 1e7:
         return f"{float(f'{value:.{max(digits, 4)}g}'):,.{max(digits, 7)}g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gaugeopt.io.dataset import figure
 from gaugeopt.model.record import FitRecord
 from gaugeopt.report.heat_maps import draw_slice, slice_height
 from gaugeopt.report.lines import SERIES_HEIGHT, choose_series, count_series, draw_series
@@ -11,16 +12,12 @@ from gaugeopt.report.picking import cells_with_data, has_data, in_order, labels_
 from gaugeopt.report.pictures import choose_picture
 from gaugeopt.report.slices import Slice, choose_slices
 from gaugeopt.report.summary import Summary
-from gaugeopt.report.text import number, shortened
+from gaugeopt.report.text import shortened
 from gaugeopt.report.web.charts import WHOLE_PAGE, drawing
 from gaugeopt.report.web.hover import hover_data
 from gaugeopt.report.web.markup import Child, Markup, note, section, tag
 
 _SERIES, _SLICES = 6, 6
-
-
-def count_text(count: int) -> str:
-    return f"{count:,}" if count < 10**12 else number(float(count))
 
 
 def reading_section(record: FitRecord, summary: Summary) -> Markup:
@@ -64,9 +61,9 @@ def series_section(record: FitRecord) -> Markup | None:
     if not (series := choose_series(record, _SERIES)):
         return None
     title, total = "Series and their fills", count_series(record)
-    lead = f"{len(series)} of the {count_text(total)} series."
+    lead = f"{len(series)} of the {figure(total)} series."
     height = SERIES_HEIGHT * len(series)
-    lines = drawing(lambda figure: draw_series(figure, series), WHOLE_PAGE, height, title)
+    lines = drawing(lambda canvas: draw_series(canvas, series), WHOLE_PAGE, height, title)
     return section(
         title, note(lead) if len(series) < total else None, tag("div", lines, class_="wide")
     )
@@ -80,7 +77,7 @@ def slices_section(record: FitRecord) -> Markup | None:
     total = math.prod(record.slices.shape) // (slices[0].rows.length * slices[0].columns.length)
     lead = f"One slice for each {fixed}."
     if len(slices) < total:
-        lead = f"{len(slices)} of the {count_text(total)} slices by {fixed}."
+        lead = f"{len(slices)} of the {figure(total)} slices by {fixed}."
     tabs: list[Child] = []
     opened = next((shown for shown in slices if np.isnan(shown.observed).any()), slices[0])
     for position, shown in enumerate(slices):
@@ -105,7 +102,7 @@ def slices_section(record: FitRecord) -> Markup | None:
 def _slice_panel(shown: Slice, with_data: bool) -> Markup:
     label = f"Values by {shown.rows.name} and {shown.columns.name}. {shown.title}"
     maps = drawing(
-        lambda figure: draw_slice(figure, shown, with_data), WHOLE_PAGE, slice_height(shown), label
+        lambda canvas: draw_slice(canvas, shown, with_data), WHOLE_PAGE, slice_height(shown), label
     )
     notes = note(" ".join(shown.notes)) if shown.notes else None
     return tag("div", maps, notes, class_="slice wide", data_cells=hover_data(shown))
