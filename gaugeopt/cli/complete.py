@@ -3,7 +3,7 @@
 import math
 import os
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -123,15 +123,7 @@ def complete(
     given: dict[str, Any] = locals() | {"bounds": flags.bounds(bounds)}
     options = checked_options(**given, solver_options=flags.solver_options(solver_option))
     progress, recorder, planned, remarks = ProgressLine(), Recorder(), None, []
-    writing = {
-        "output": output,
-        "output_format": output_format,
-        "interval": interval,
-        "missing_only": missing_only,
-        "denoise": denoise,
-        "mark_filled": mark_filled,
-        "fill_unobserved": fill_unobserved,
-    }
+    filling = Filling(missing_only, denoise, fill_unobserved, interval, mark_filled=mark_filled)
     request = FitRequest(
         source,
         options,
@@ -143,7 +135,7 @@ def complete(
         resume=model if resume else None,
         progress=None if quiet else progress.update,
         record_oracle=None if record_oracle is None else recorder,
-        writing=writing,
+        writing={"output": output, "output_format": output_format, **asdict(filling)},
         announce=progress.warn,
     )
     if not request.is_for_workers:
@@ -152,9 +144,6 @@ def complete(
             request = replace(request, resume=None)
         dataset = request.dataset  # read before any progress is shown
         if output is not None:
-            filling = Filling(
-                missing_only, denoise, fill_unobserved, interval, mark_filled=mark_filled
-            )
             planned = Output.plan(output, dataset, filling, output_format)
             check_destinations(
                 [source, settings.mask], [*(("-o", p) for p in planned.paths), *others]
