@@ -104,21 +104,17 @@ class CpSatSolver(Solver):
         model = self._model = cp_model.CpModel()
         bounds = zip(mip.lower, mip.upper, strict=True)
         self._x = [model.new_int_var(int(lower), int(upper), "") for lower, upper in bounds]
-        starts, columns = mip.matrix.indptr.tolist(), mip.matrix.indices.tolist()
-        weights = mip.matrix.data.astype(np.int64).tolist()
-        for row, (lower, upper) in enumerate(zip(mip.row_lower, mip.row_upper, strict=True)):
-            terms = slice(starts[row], starts[row + 1])
+        listed = mip.matrix.astype(np.int64).tolil()
+        rows = zip(listed.rows, listed.data, mip.row_lower, mip.row_upper, strict=True)
+        for columns, weights, lower, upper in rows:
             model.add_linear_constraint(
-                cp_model.LinearExpr.weighted_sum(
-                    [self._x[c] for c in columns[terms]], weights[terms]
-                ),
+                cp_model.LinearExpr.weighted_sum([self._x[c] for c in columns], weights),
                 int(lower) if math.isfinite(lower) else cp_model.INT_MIN,
                 int(upper) if math.isfinite(upper) else cp_model.INT_MAX,
             )
         # Only an atom's entries are branched on. The other columns follow from them or the costs.
-        first = np.lexsort((~mip.integer, -mip.priority))[
-            : (mip.integer | (mip.priority > 0)).sum()
-        ]
+        entries = mip.integer | (mip.priority > 0)
+        first = np.lexsort((~mip.integer, -mip.priority))[: entries.sum()]
         model.add_decision_strategy(
             [self._x[column] for column in first], cp_model.CHOOSE_FIRST, cp_model.SELECT_MAX_VALUE
         )

@@ -10,7 +10,8 @@ import sys
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from io import TextIOWrapper
 from typing import Any, cast
 
@@ -35,16 +36,13 @@ _REASONS = {
 _FAILURES = ("error", "solverFailure", "internalSolverError", "licensingProblems", "unbounded")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Setup:
     """What stays the same from one solve to the next. ``identity`` lets a child keep its model."""
 
     identity: uuid.UUID
     wanted: Wanted
-    problem: Problem  # with only the options that are for the solver itself
-
-
-_kept: dict[uuid.UUID, Any] = {}
+    problem: Problem = field(compare=False)  # with only the options that are for the solver itself
 
 
 def within(folder: str, work: Callable[[], Any]) -> Any:
@@ -113,27 +111,24 @@ def solve(setup: Setup, objective: Floats, warm_start: Floats | None, deadline: 
     return Solution(reason=reason, x=x, bound=bound, seconds=spent, status=status)
 
 
+@lru_cache(maxsize=1)
 def _model(setup: Setup) -> Any:
     import pyomo.environ as pyo
 
-    if setup.identity not in _kept:
-        mip, model = setup.problem.mip, pyo.ConcreteModel()
-        model.x = pyo.Var(
-            range(len(mip.lower)),
-            domain=lambda _, j: pyo.Integers if mip.integer[j] else pyo.Reals,
-            bounds=lambda _, j: (float(mip.lower[j]), float(mip.upper[j])),
-        )
-        model.rows = pyo.ConstraintList()
-        columns, weights = mip.matrix.indices.tolist(), mip.matrix.data.tolist()
-        for row, limits in enumerate(zip(mip.row_lower, mip.row_upper, strict=True)):
-            terms = range(mip.matrix.indptr[row], mip.matrix.indptr[row + 1])
-            lower, upper = (float(limit) if math.isfinite(limit) else None for limit in limits)
-            total = pyo.quicksum(weights[term] * model.x[columns[term]] for term in terms)
-            if terms:  # Pyomo refuses an empty row
-                model.rows.add((lower, total, upper))
-        _kept.clear()
-        _kept[setup.identity] = model
-    return _kept[setup.identity]
+    mip, model = setup.problem.mip, pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(mip.lower)),
+        domain=lambda _, j: pyo.Integers if mip.integer[j] else pyo.Reals,
+        bounds=lambda _, j: (float(mip.lower[j]), float(mip.upper[j])),
+    )
+    model.rows, listed = pyo.ConstraintList(), mip.matrix.tolil()
+    rows = zip(listed.rows, listed.data, mip.row_lower, mip.row_upper, strict=True)
+    for columns, weights, *limits in rows:
+        lower, upper = (float(limit) if math.isfinite(limit) else None for limit in limits)
+        total = pyo.quicksum(w * model.x[j] for j, w in zip(columns, weights, strict=True))
+        if columns:  # Pyomo refuses an empty row
+            model.rows.add((lower, total, upper))
+    return model
 
 
 def _solution(mip: Mip, model: Any, results: Any) -> Floats | None:

@@ -46,9 +46,7 @@ class Trial:
         family: AtomFamily | None = None,
         *,
         formulation: str = "shared",
-        threads: int = 1,
-        seed: int = 0,
-        keeps_log: bool = False,
+        **settings: Any,
     ) -> None:
         self.random = np.random.default_rng([count, *shape])
         flat = np.sort(self.random.choice(math.prod(shape), count, replace=False))
@@ -58,9 +56,7 @@ class Trial:
         products = None
         if backend.uses_mip:
             products = plan_products(self.cells, self.family, formulation, backend.max_size())
-        problem = Problem(
-            cells=self.cells, family=self.family, threads=threads, seed=seed, keeps_log=keeps_log
-        )
+        problem = Problem(cells=self.cells, family=self.family, **settings)
         self.adapter = SolverAdapter(backend, problem, products)
 
     def objective(self) -> Floats:
@@ -101,7 +97,7 @@ class Trial:
             require(value <= most, f"the trace has a value of {value}, over the bound")
         return response
 
-    def prove(self, objective: Floats, warm_start: Atoms | None = None) -> Response:
+    def prove(self, objective: Floats, warm_start: Atoms | None = None) -> None:
         """A full solve, which must find the optimum and bound it tightly."""
         response = self.solve(objective, warm_start=warm_start)
         optimum = self.value(objective, self.best_known(objective))
@@ -111,7 +107,6 @@ class Trial:
         )
         require(value >= optimum - slack, f"the solution is worth {value}, the optimum {optimum}")
         require(response.bound <= optimum + slack, f"loose bound: {response.bound} for {optimum}")
-        return response
 
     @cached_property
     def _all_atoms(self) -> Atoms:

@@ -71,6 +71,7 @@ class LocalSearch:
     def run(
         self, objective: Floats, effort: Effort, random: np.random.Generator, budget: Budget
     ) -> Finds:
+        """The best atoms reached."""
         arranged = self._arranged(objective)
         temperatures = np.concatenate(
             [np.linspace(effort.hot, effort.cold, effort.sweeps), np.zeros(effort.climbs)]
