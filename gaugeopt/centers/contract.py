@@ -164,7 +164,7 @@ class Center(ABC):
     fills_rows: bool = False
     """Whether its estimate of a table can also fill rows that it has not seen."""
     loss: Loss = SQUARED
-    """With another it gets the user's own values, and its ``Estimate.atoms`` become the model's."""
+    """Another suits only ``binary`` values, which come unscaled. Its atoms become the model's."""
     pilot: Center | None = None
     """A cheaper relative. Only if that one proves useful is this one tried."""
     learns_in_a_window: bool = False

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -40,9 +39,7 @@ class Contest:
         self._context, structure = context, context.structure
         self._costs = {c: cost for c in centers if math.isfinite(cost := c.cost(structure))}
         choices = power_choices(context.observations, structure) if len(centers) > 1 else []
-        self._views = [
-            View.of(context, p) for p in choices or [np.full(len(context.spreads), PLAIN)]
-        ]
+        self._views = [View(context, p) for p in choices or [np.full(len(context.spreads), PLAIN)]]
         self.members: list[Member] = []
         self._taken: set[object] = set()  # members that had another round, and centres with views
         self._take([Step(centers[0], self._views[-1], 0.0)], context.run.budget)
@@ -116,14 +113,8 @@ class Contest:
         """A round that errs clearly more than the last is undone, and is its member's last."""
         context, steps = self._context, sorted(steps, key=lambda step: -step.cost)
         rivals = self._standings if self.members else None
-
-        def outcome(step: Step) -> Member | None:
-            if not step.center.loss.quadratic and step.member is None:
-                step = replace(step, view=View.of(context, self._views[-1].powers, as_given=True))
-            return take(context, step, rivals, budget)
-
-        work = max((step.cost for step in steps), default=0.0)
-        outcomes = parallel_map(outcome, steps, threads_for(context, work))
+        threads = threads_for(context, max((step.cost for step in steps), default=0.0))
+        outcomes = parallel_map(lambda step: take(context, step, rivals, budget), steps, threads)
         for step, new in zip(steps, outcomes, strict=True):
             self._taken.add(step.member or (step.center, step.view))
             if new and step.member is None:

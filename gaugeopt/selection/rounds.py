@@ -76,7 +76,6 @@ def refitted(context: Context, member: Member, budget: Budget) -> ScaledEstimate
     earlier = [part.estimate for part in member.parts]
     if exact := next((part for part in member.parts if part.estimate.exact), None):
         units, earlier = exact.units, [exact.estimate]  # it is exact in those units only
-    units = units if center.loss.quadratic else units.undone()
     structure = replace(context.structure, raised=not units.linear)
     random = context.random(_name(Step(center, member.view, member.cost), "all"))
     resources = Resources(

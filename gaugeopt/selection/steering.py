@@ -80,14 +80,13 @@ class Standings:
     def steps(self, costs: Mapping[Center, float], taken: set[object]) -> Iterator[Step]:
         """Those that are worth their work and not yet ``taken``. ``costs`` are of first fits."""
         folds = len(self._context.holdout.folds)
-        shared = [m for m in self._members if m.view in self._views]  # a link has its own view
         for center, cost in costs.items():
             if any((center, view) in taken for view in self._views):
                 continue
             pilots = [member for member in self._members if member.center is center.pilot]
             vouched = pilots and self._vouches(self._best(pilots), center, folds * cost)
             if vouched or center.pilot not in costs:
-                tried = pilots or [m for m in shared if not m.center.simple]
+                tried = pilots or [m for m in self._members if not m.center.simple]
                 yield Step(center, self._best(tried).view if tried else self._views[0], cost)
         for member in self._members:
             center = member.center
@@ -95,7 +94,7 @@ class Standings:
             if math.isfinite(cost) and member not in taken and self._earns(member, folds * cost):
                 yield Step(center, member.view, cost, member)
             cost = costs[center]
-            if center.loss.quadratic and folds * cost <= _WORK_FOR_VIEWS * self._shares[member]:
+            if folds * cost <= _WORK_FOR_VIEWS * self._shares[member]:
                 yield from (Step(center, v, cost) for v in self._views if (center, v) not in taken)
 
     def _earns(self, member: Member, work: float) -> bool:

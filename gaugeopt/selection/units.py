@@ -46,7 +46,10 @@ class Units:
 
     @classmethod
     def of(cls, cells: Observations, structure: Structure, powers: Floats) -> Units:
+        """Zeros and ones stay as they are, which is how a centre with a link needs them."""
         mode, length = structure.variables, len(powers)
+        if structure.binary:
+            return cls.plain(mode, np.zeros(length), np.ones(length))
         slices = variable_of(cells.indices, mode)
         least, most = extremes(slices, cells.values, length)
         means = SliceSummary.of(slices, cells.values, length).means
@@ -66,15 +69,15 @@ class Units:
     @classmethod
     def standardising(cls, summary: SliceSummary, mode: int | None, centred: bool) -> Units:
         """Linear units with a mean square of 1. A constant variable is scaled by its size."""
-        offsets, ones = summary.means * centred, np.ones(len(summary.means))
+        offsets = summary.means * centred
         scales = np.hypot(summary.spreads, summary.means - offsets)
         scales = np.where(scales > 0, scales, np.abs(offsets) + (offsets == 0))
-        return cls(mode, PLAIN * ones, 0 * ones, offsets, scales, np.inf * ones)
+        return cls.plain(mode, offsets, scales)
 
-    def undone(self) -> Units:
-        """Units for the same variables, in which targets are the values themselves."""
-        ones = np.ones(len(self.powers))
-        return Units(self.mode, PLAIN * ones, 0 * ones, 0 * ones, ones, np.inf * ones)
+    @classmethod
+    def plain(cls, mode: int | None, offsets: Floats, scales: Floats) -> Units:
+        ones = np.ones(len(scales))
+        return cls(mode, PLAIN * ones, 0 * ones, offsets, scales, np.inf * ones)
 
     @property
     def linear(self) -> bool:
