@@ -36,13 +36,12 @@ def prepare(
     stated = stated_structure(slices, len(observations.values), hints, options)
     if large := as_large_field(observations, slices, stated, hints, options):
         return large
-    if is_vast_and_unordered(observations, slices, stated, options):
-        stated = replace(stated, dense=False)
-    return (
-        (slices, stated)
-        if is_streamed(stated, options)
-        else survey(observations, slices, hints, options)
-    )
+    thin = replace(stated, dense=False)
+    if is_streamed(thin, options) and (
+        not stated.dense or is_vast_and_unordered(observations, slices, stated, options)
+    ):
+        return slices, thin
+    return survey(observations, slices, hints, options)
 
 
 def solve(

@@ -56,14 +56,7 @@ def is_vast_and_unordered(
     """
     lengths = [length for length in stated.shape if length > 1]
     table = len(lengths) < 2 or math.prod(lengths) // max(lengths) <= _MOST_COLUMNS
-    if (
-        not stated.dense
-        or stated.observed <= _VAST
-        or stated.ordered
-        or table
-        or options.radius is not None
-        or not options.named_loss.quadratic
-    ):
+    if stated.observed <= _VAST or stated.ordered or table:
         return False
     cells, random = sample_of(observations, slices), np.random.default_rng(options.seed)
     return cells is None or not any(
