@@ -25,7 +25,6 @@ from gaugeopt.selection.streamed.fit import MANY_CELLS
 from gaugeopt.selection.survey.hints import Hints
 from gaugeopt.selection.survey.left_empty import long_gaps, unseen_places
 from gaugeopt.separation.exact.function import FunctionOracle
-from gaugeopt.tensors.observations import rebuilt
 from gaugeopt.tensors.slices import SliceMap
 
 
@@ -156,16 +155,7 @@ def _observed_slices(dataset: Dataset, options: Options) -> SliceMap:
     """The slices in an order that does not depend on how the data happened to list them."""
     keep_order = {*options.ordered, *options.sequential}
     orders = [_fit_order(mode, k in options.ordered) for k, mode in enumerate(dataset.modes)]
-    observations = dataset.observations
-    if all(order is None for order in orders):
-        return SliceMap.of(observations, keep_order)
-    indices = observations.indices.copy()
-    for k, order in enumerate(orders):
-        if order is not None:
-            indices[:, k] = np.argsort(order)[indices[:, k]]
-    moved = rebuilt(observations, np.arange(len(indices)), indices, observations.shape)
-    kept = zip(orders, SliceMap.of(moved, keep_order).kept, strict=True)
-    return SliceMap(moved.shape, tuple(k if order is None else order[k] for order, k in kept))
+    return SliceMap.of(dataset.observations, keep_order, orders)
 
 
 def _fit_order(mode: Mode, ordered: bool) -> Ints | None:

@@ -26,8 +26,13 @@ class SliceMap:
     kept: tuple[Ints, ...]
 
     @classmethod
-    def of(cls, observations: Observations, keep_order: Collection[int] = ()) -> SliceMap:
-        """The observed slices.
+    def of(
+        cls,
+        observations: Observations,
+        keep_order: Collection[int] = (),
+        orders: Sequence[Ints | None] = (),
+    ) -> SliceMap:
+        """The observed slices, in any ``orders`` that list the slices of their modes.
 
         Outside the modes ``keep_order`` they are sorted by what they hold, so that a fit does not
         depend on the order in which a file or table happens to list its labels.
@@ -48,6 +53,8 @@ class SliceMap:
         kept = []
         for mode, table in enumerate(np.split(totals, cells.offsets[1:-1])):
             seen = np.flatnonzero(table[:, 0])
+            if orders and (order := orders[mode]) is not None:
+                seen = seen[np.argsort(np.argsort(order)[names[mode][seen]])]
             if mode not in keep_order:
                 seen = seen[np.lexsort(table[seen].T[::-1])]
             kept.append(names[mode][seen])
