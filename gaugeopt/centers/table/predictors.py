@@ -14,8 +14,8 @@ from gaugeopt.centers.table.mixture import Mixture
 from gaugeopt.tensors.dense import along, nearest_seen
 
 # A column of up to so many labels gets an indicator for each, and a longer one for its commonest
-# few. The others act through their group's mean.
-_MOST_LABELS, _COMMONEST = 48, 12
+# few. The others act through their group's mean, and so does a label with at most this share.
+_MOST_LABELS, _COMMONEST, _RARE = 48, 12, 0.005
 # In a shorter series, a row's neighbours and its series' mean would give its own value away.
 _SHORTEST_SERIES = 8
 # Where a number may bend, as quantiles.
@@ -152,7 +152,7 @@ def _indicators(codes: Ints, most: int) -> Floats:
     """A centred column for each common label, with NaN in the gaps. Two labels need only one."""
     counts = np.bincount(codes[codes >= 0], minlength=1)
     common = np.argsort(-counts, kind="stable")[: min(most, count_indicators(len(counts)))]
-    common = common[counts[common] > 1]
+    common = common[counts[common] > max(1, _RARE * counts.sum())]
     marks = (codes[:, None] == common) - counts[common] / max(1, counts.sum())
     return np.where(codes[:, None] >= 0, 2 * marks, np.nan)
 
