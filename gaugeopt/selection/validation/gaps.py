@@ -119,9 +119,10 @@ def find_tracks(seen: Bools, gaps: Gaps, ordered: Collection[int], quota: float)
     of the land between them.
     """
     usual, density = np.median(gaps.sizes), seen.mean()
-    if len(ordered) < 2 or seen.ndim > _MOST_MODES or usual == 1 or density > 0.5:
+    if len(ordered) < 2 or seen.ndim > _MOST_MODES or density > 0.5:
         return None
-    if ndimage.binary_erosion(seen, border_value=1).mean() > _INNER * density:
+    scattered = np.median(gaps.extents[:, list(ordered)].prod(axis=1)) == 1
+    if scattered or ndimage.binary_erosion(seen, border_value=1).mean() > _INNER * density:
         return None
     tracks = ndimage.label(seen, np.ones((3,) * seen.ndim))[0]
     sizes = np.bincount(tracks[seen])

@@ -116,3 +116,8 @@ def test_a_map_seen_along_thin_tracks_holds_out_whole_tracks():
 def test_other_strips_are_held_out_in_boxes(width, spacing, ordered):
     values = np.where(slanting_strips(width, spacing) < 0, np.nan, 1.0)
     assert "tracks" not in holdout_of(observed(values), ordered=ordered).description
+
+
+def test_scattered_pixels_of_several_colours_are_no_tracks():
+    pixels = with_gaps(np.ones((100, 100, 1)), 0.9).repeat(3, axis=2)
+    assert "tracks" not in holdout_of(observed(pixels), ordered=(0, 1)).description
