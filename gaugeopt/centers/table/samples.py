@@ -92,7 +92,6 @@ def rows_of(table: Floats, own_labels: Ints, structure: Structure, resources: Re
     numbers = np.full((len(table), covariates.numbers.shape[1]), np.nan)
     labels = np.full((len(table), covariates.labels.shape[1]), -1)
     numbers[at], labels[at] = covariates.numbers, covariates.labels
-    labels = np.hstack([own_labels, labels])
     slices = np.column_stack(np.unravel_index(np.arange(len(table)), grid))
     slices = slices[:, [1 < length < len(table) for length in grid]]
     # A group may have a course of its own along a mode, as a treatment has over the visits.
@@ -102,7 +101,7 @@ def rows_of(table: Floats, own_labels: Ints, structure: Structure, resources: Re
         for other in slices.T
         if 2 < (own.max() + 1) * (other.max() + 1) <= _CROSSED_LABELS
     ]
-    labels = np.hstack([labels, slices, *crossed])
+    labels = np.hstack([own_labels, labels, slices, *crossed])
     return Rows(np.hstack([table, numbers]), labels, grid, structure, resources)
 
 
