@@ -74,11 +74,8 @@ def _named_columns(table: Any, modes: Sequence[Mode]) -> list[Any]:
         levels = [name for name in table.index.names if name is not None]
         columns = {str(name): table.index.get_level_values(name) for name in levels} | columns
     absent = [mode.name for mode in modes if mode.name not in columns]
-    if (
-        len(absent) == 1
-        and hasattr(table, "columns")
-        and any(m.temporal for m in modes if m.name in absent)
-    ):
+    lacks_time = len(absent) == 1 and any(m.temporal for m in modes if m.name in absent)
+    if lacks_time and hasattr(table, "columns"):
         from gaugeopt.io.labels.date_parts import find_split_date
 
         if date := find_split_date(list(columns), [column.array for column in columns.values()]):

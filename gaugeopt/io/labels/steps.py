@@ -15,7 +15,9 @@ from gaugeopt.io.labels.natural_order import natural_ranking
 from gaugeopt.io.labels.timeline import Timeline
 from gaugeopt.io.settings import ReadSettings
 
-COUNTED_TIME = re.compile(r"t|doy|(time|step|second|minute|hour|day|week|month|period)s?", re.I)
+COUNTED_TIME = re.compile(
+    r"(t|doy|elapsed|(time|step|second|minute|hour|day|week|month|period)s?)([\W_].*)?", re.I
+)
 # An axis is regular if this share of its intervals are whole steps, give or take the jitter.
 _REGULAR_SHARE, _JITTER = 0.9, 0.1
 # More than this are the work of a mistyped date.

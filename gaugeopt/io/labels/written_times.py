@@ -46,6 +46,9 @@ def written_times(
         return found, None
     if not re.search(r"[-/. 年]|\dT\d", texts[0]):
         return None, None
+    if zone := re.search(r"(?<=:\d\d)(?:\.\d+)?( [A-Z]{3,4})$", texts[0]):  # such as UTC
+        found, guess = written_times([text.removesuffix(zone[1]) for text in texts], date_order)
+        return found and found.spelled(lambda text: text + zone[1]), guess
     if found := _iso_dates(texts) or _dates(texts, _PLAIN_DATES):
         return found, None
     if (english := in_english(texts)) and (found := _dates(english[0], _PLAIN_DATES)):
@@ -139,23 +142,17 @@ def _iso_dates(texts: Sequence[str]) -> Timeline | None:
     if zone:
         moments = moments.tz_convert(pd.Timestamp(match[0]).tz)
         # Days that begin at one time on the wall clock are whole steps, whatever their offsets.
-        clocks = {text[10 : match.start(6)] for text in texts}
-        wall = (
-            parsed_dates([text[: match.start(6)] for text in texts], "ISO8601")
-            if len(clocks) == 1
-            else None
-        )
-        if wall is not None and wall.is_unique:
+        days = [text[: match.start(6)] for text in texts]
+        is_daily = len({day[10:] for day in days}) == 1 and len(set(days)) == len(days)
+        if is_daily and (wall := parsed_dates(days, "ISO8601")) is not None:
             moments, is_wall = wall, True
     order = moments.argsort()
     in_order = moments[order]
 
     def spell(at: Any) -> str:
         """With the offset from UTC of the time before it, since that changes in summer."""
-        before = zone and _ISO.fullmatch(
-            texts[order[max(0, in_order.searchsorted(at, "right") - 1)]]
-        )
-        own = (before and before[6]) or zone
+        before = _ISO.fullmatch(texts[order[max(0, in_order.searchsorted(at, "right") - 1)]])
+        own = zone and ((before and before[6]) or zone)
         if own != zone and not is_wall:
             at = at.tz_convert(pd.Timestamp(f"2000-01-01T00:00{own}").tz)
         return str(at.strftime(layout) + at.strftime(".%f000")[: len(fraction)] + own)

@@ -146,7 +146,7 @@ class ColumnFacts:
         """Numbers are times if they come first or are named so, and look like dates or rise."""
         name, is_number = self.table.names[k], self.profiles[k].numeric
         is_named = TIME_NAME.fullmatch(name) or YEAR_NAME.fullmatch(name)
-        is_elapsed = COUNTED_TIME.fullmatch(re.split(r"[\W_]", name)[0])
+        is_elapsed = COUNTED_TIME.fullmatch(name)
         if (is_number and k and not (is_named or is_elapsed)) or not (ranking := self.ranking(k)):
             return False
         rises = self.names_rows(k) and (np.diff(ranking.keys) > 0).all()
