@@ -97,16 +97,9 @@ class Dataset:
     @property
     def named_kinds(self) -> dict[str, Kind]:
         """Those that are no plain numbers."""
-        names = (
-            self.modes[-1].labels_at(np.arange(len(self.kinds)))
-            if self.kinds[1:]
-            else [self.value_name]
-        )
-        return {
-            str(n): kind
-            for n, kind in zip(names, self.kinds, strict=False)
-            if type(kind) is not Kind
-        }
+        labels = self.modes[-1].labels_at(np.arange(len(self.kinds)))
+        pairs = zip(labels if self.kinds[1:] else [self.value_name], self.kinds, strict=False)
+        return {str(name): kind for name, kind in pairs if type(kind) is not Kind}
 
     @property
     def has_columns(self) -> bool:

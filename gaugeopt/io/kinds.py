@@ -30,8 +30,10 @@ def with_kinds(dataset: Dataset, names: Sequence[str], known: Mapping[int, Kind]
     is_log = len(grid) == 1 and dataset.modes[0].sequential and are_measures
     if math.prod(shape) <= _MOST_CELLS and len(names) <= MOST_COLUMNS and any(names):
         array = with_gaps(dataset.observations).reshape(*grid, -1)
-        for k, name in enumerate(names):
-            values = np.moveaxis(array[..., k], (time or 0) * along_time, 0)
+        axis = (time or 0) * along_time
+        order = dataset.modes[axis].sequence if along_time else None  # the latest may come first
+        array = np.moveaxis(array, axis, 0)[slice(None) if order is None else order]
+        for k, (name, values) in enumerate(zip(names, np.moveaxis(array, -1, 0), strict=True)):
             if k not in found and 0 < np.isnan(values).sum() < values.size:
                 # Without a time, a column that starts again is likelier a count within groups.
                 timed = along_time or (is_log and (np.diff(values[~np.isnan(values)]) >= 0).all())

@@ -7,8 +7,8 @@ from gaugeopt.kinds.contract import Kind, words_of
 
 # Rarer labels than the commonest so many would seldom be the likeliest, and each one costs time.
 _MOST_LABELS = 60
-_CODE_WORDS = {"code", "id", "zip", "zipcode", "postcode", "postal", "plz", "fips"}
-_CODE_WORDS |= {"postalcode", "postleitzahl", "postnummer", "pincode", "cep", "zcta"}
+_PLACE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "fips"}
+_PLACE_WORDS |= {"postalcode", "postleitzahl", "postnummer", "pincode", "cep", "zcta"}
 _ROWS_A_CODE = 3
 
 
@@ -17,7 +17,9 @@ class Category(Kind):
 
     @classmethod
     def is_suggested(cls, heading: str, values: Floats, along_time: bool) -> bool:
-        return bool(_CODE_WORDS & words_of(heading)) and could_be_codes(values)
+        if _PLACE_WORDS & words_of(heading):  # such codes need not repeat
+            return bool(np.nanmax(values % 1) == 0 and np.nanmax(values) > 1)
+        return bool({"code", "id"} & words_of(heading)) and could_be_codes(values)
 
     def encode(self, values: Floats) -> Floats:
         return np.where(np.isnan(values)[..., None], np.nan, values[..., None] == _common(values))

@@ -7,7 +7,7 @@ from gaugeopt.kinds.contract import Kind
 from gaugeopt.tensors.dense import nearest_seen
 
 # So many rises with no fall are no chance. A meter may be reset, at one step in so many.
-_FEWEST_RISES, _STEPS_A_RESET = 20, 8
+_FEWEST_RISES, _STEPS_A_RESET = 12, 8
 
 
 class Total(Kind):

@@ -260,3 +260,38 @@ def test_a_lone_column_of_numbers_beside_an_empty_one():
     frame = pd.DataFrame({"ann": [1.0, 2, 3, 4], "bob": np.nan})
     assert adapt(frame, ReadSettings()).observations.shape == (4, 1)
     assert adapt(frame.set_axis(list("wxyz")), ReadSettings()).observations.shape == (4, 2)
+
+
+def test_plots_with_a_second_design_get_no_new_rows():
+    plots = np.arange(90)
+    frame = pd.DataFrame({"row": plots % 20, "col": plots // 20})
+    frame["crop"] = np.where(plots % 9, np.random.default_rng(0).normal(size=90), np.nan)
+    assert what_comes_back(frame)[0] == 100
+    blocks, kinds = plots // 6, (plots // 6 + plots % 6 * 2) % 15
+    frame = frame.assign(block=[f"B{k}" for k in blocks], kind=[f"G{k}" for k in kinds])
+    assert what_comes_back(frame)[0] == 90
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("Elapsed Time (h)", [str(k / 4) for k in range(30)]),
+        ("time_s", [str(5 * k) for k in range(30)]),
+        ("stamp", [f"2024-01-01 00:{k:02}:00 UTC" for k in range(30)]),
+    ],
+)
+def test_times_with_a_unit_or_a_zone_get_their_missing_steps(tmp_path, name, times):
+    frame = pd.DataFrame({name: times, "heat": np.sin(np.arange(30)).round(3)})
+    frame.drop([7, 8]).to_csv(tmp_path / "in.csv", index=False)
+    refill(tmp_path / "in.csv", tmp_path / "out.csv", add_missing_steps=True)
+    assert [row[0] for row in rows_of(tmp_path / "out.csv")[1:]] == times
+
+
+@pytest.mark.filterwarnings("ignore:On held-out cells")
+def test_the_last_answer_to_a_form_is_filled_from_its_labels():
+    random = np.random.default_rng(0)
+    times = pd.to_datetime(np.sort(random.integers(17e8, 17.1e8, 60)), unit="s")
+    frame = pd.DataFrame({"sent": times, "job": random.choice(["cook", "pilot"], 60)})
+    pay = frame.job.map({"cook": 2.0, "pilot": 9.0}) + random.normal(size=60) / 10
+    filled = gaugeopt.fill(frame.assign(pay=pay.mask(frame.index % 10 == 9)))
+    assert (filled.pay - pay).abs().max(skipna=False) < 1

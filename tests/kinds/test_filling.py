@@ -280,3 +280,73 @@ def test_directions_with_a_degree_sign_are_angles(tmp_path):
     pd.DataFrame({"t": range(60), "direction": winds}).to_csv(tmp_path / "in.csv", index=False)
     dataset = read_dataset(tmp_path / "in.csv", python_settings())
     assert [kind.name for kind in dataset.named_kinds.values()] == ["angle"]
+
+
+def test_a_label_in_a_panel_is_not_learnt_from_itself():
+    days = pd.date_range("2024-01-01", periods=60)
+    frame = pd.DataFrame({"site": np.repeat(list("ABC"), 60), "day": np.tile(days, 3)})
+    frame["sky"] = np.array(["sun", "fog", "rain"])[np.arange(180) // 9 % 3]
+    given = frame.assign(sky=frame.sky.mask(frame.index % 9 == 4))
+    assert gaugeopt.fill(given, fill_categories=True).sky.equals(frame.sky)
+
+
+def test_limits_and_kinds_stay_with_their_columns_where_steps_are_added():
+    values = np.random.default_rng(0).uniform(1, 2, (12, 5)).round(2)
+    frame = pd.DataFrame(values, [f"s{k}x" for k in range(12)], [2001, 2002, 2004, 2005, 2006])
+    dataset = adapt(frame, python_settings(add_missing_steps=True, kinds={2005: "angle"}))
+    assert list(dataset.named_kinds) == ["2005"]
+    frame = frame.astype(object).rename_axis("site").reset_index()
+    frame.loc[3, 2005] = "<0.5"
+    filled = gaugeopt.fill(frame, add_missing_steps=True, missing_value="<0.5")
+    assert 0 <= filled.loc[3, 2005] < 0.5 < filled[2003].min()
+
+
+def test_rows_of_nothing_but_limits_are_filled_and_such_a_column_stays():
+    lead = [f"{x:.2f}" if x > 0.5 else "<0.5" for x in np.arange(40) / 17]
+    frame = pd.DataFrame({"lead": lead, "zinc": lead[3:] + lead[-3:], "mercury": "<0.5"})
+    filled = gaugeopt.fill(frame, missing_value="<0.5")
+    assert filled.lead[:9].astype(float).between(0, 0.5).all()
+    assert filled.mercury.equals(frame.mercury)
+
+
+@pytest.mark.parametrize("codes", [45, 5000])
+def test_codes_that_seldom_repeat_are_never_averaged(codes):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"zip": 10_000 + 17.0 * random.integers(codes, size=100)})
+    frame = frame.assign(rent=random.normal(size=100)).mask(np.arange(100)[:, None] % 9 == [2, 5])
+    filled = gaugeopt.fill(frame)
+    assert set(filled.zip) == set(frame.zip.dropna())
+
+
+def test_a_total_is_found_where_the_latest_reading_comes_first():
+    totals = np.random.default_rng(0).exponential(size=(60, 2)).cumsum(axis=0)
+    totals[5::7] = np.nan
+    frame = pd.DataFrame(totals, pd.date_range("2024-01-01", periods=60), ["gas", "water"])[::-1]
+    assert list(adapt(frame, python_settings()).named_kinds) == ["gas", "water"]
+    assert (gaugeopt.fill(frame).diff().max() <= 0).all()
+
+
+def test_ticks_stay_beside_labels_that_are_filled():
+    frame = pets()[1][["kind", "size"]].assign(tick=np.where(np.arange(90) % 4, np.nan, 1))
+    assert gaugeopt.fill(frame, fill_categories=True).tick.equals(frame.tick)
+
+
+@pytest.mark.parametrize("doors", [1, 3])
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_sensors_that_say_on_and_off_are_carried(capsys, tmp_path, doors, suffix):
+    hours = pd.date_range("2024-01-01", periods=40, freq="h")
+    states = {"heat": 20 + np.arange(40) / 4, "damp": 50 - np.arange(40) / 2}
+    states |= {f"door{k}": ["on", "off"] * 20 for k in range(doors)}
+    truth = pd.DataFrame(states).astype(str).assign(time=hours).melt("time", None, "what", "state")
+    truth.assign(state=truth.state.mask(truth.index == 9)).to_csv(tmp_path / "in.csv", index=False)
+    run(capsys, "complete", tmp_path / "in.csv", "-o", tmp_path / f"out.{suffix}")
+    filled = getattr(pd, f"read_{suffix}")(tmp_path / f"out.{suffix}").state
+    assert filled.drop(9).tolist() == truth.state.drop(9).tolist()
+    assert float(filled[9]) == pytest.approx(22.25, abs=0.1)
+
+
+def test_two_years_of_monthly_readings_are_a_total():
+    months = pd.date_range("2023-01-01", periods=24, freq="MS")
+    km = pd.Series(np.random.default_rng(0).exponential(900, 24).cumsum(), months, name="km")
+    dataset = adapt(km.mask(np.arange(24) % 3 == 1), python_settings())
+    assert [kind.name for kind in dataset.named_kinds.values()] == ["total"]

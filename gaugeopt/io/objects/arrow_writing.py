@@ -42,7 +42,8 @@ class FilledArrow:
         for block, stretch in self._table.stretches():
             arrays = [self._array(k, stretch[k], block.rows) for k in self._fields]
             table, inside = pa.table(arrays, schema=self.schema), block.indices[:, 0] >= 0
-            yield block.rows, table if self._given or inside.all() else table.filter(inside)
+            has_room = self._given or any(c.source is not None for c in self._table.columns)
+            yield block.rows, table if has_room or inside.all() else table.filter(inside)
 
     def _own_fields(self, given: GivenTable) -> dict[int, Any]:
         """By the number of the column. A new one follows that before it."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaugeopt.arrays import Ints
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Mode, counted
 from gaugeopt.io.labels.modes import Spelling
@@ -38,21 +39,26 @@ def absent_rows_note(modes: Sequence[Mode], listing: Listing, settings: ReadSett
 
 def with_missing_steps(
     modes: Sequence[Mode], listing: Listing, spelling: Spelling, settings: ReadSettings
-) -> tuple[list[Mode], Listing, list[str]]:
-    """Every series gets every time step, as a row or as a column. Returns a note too."""
+) -> tuple[list[Mode], Listing, Ints, str]:
+    """Every series gets every time step, as a row or as a column. Returns a note too.
+
+    Before that, for each column of values, its former position or that of the one it follows.
+    """
     time, longer = stretched(modes, settings, spelling)
     modes = [longer.mode if k == time else mode for k, mode in enumerate(modes)]
+    former = np.arange(len(listing.across))
     if time < listing.indices.shape[1]:
         lengths = [mode.length for mode in modes[: listing.indices.shape[1]]]
         result = _with_rows(listing, time, longer, lengths)
         added = counted(len(result.indices) - len(listing.indices), "row")
     elif listing.across.shape[1] == 1:
-        result = _with_columns(listing, longer)
+        result, order = _with_columns(listing, longer), np.argsort(longer.positions)
+        former = order.repeat(np.diff(longer.positions[order], append=longer.mode.length))
         added = counted(len(result.across) - len(listing.across), "column")
     else:
         flag = settings.spell_switch("add_missing_steps")
         raise InputError(f"{flag} cannot add to columns of several levels: transpose the table")
-    return modes, result, [f"Added {added} for missing steps of {longer.mode.name!r}."]
+    return modes, result, former, f"Added {added} for missing steps of {longer.mode.name!r}."
 
 
 def _with_rows(listing: Listing, time: int, longer: Stretched, lengths: list[int]) -> Listing:

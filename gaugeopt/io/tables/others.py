@@ -21,7 +21,9 @@ def read_covariates(
     if len(columns) * facts.rows > _MOST_FIELDS or listing.across.shape[1] > 1:
         return None
     numbers, labels = [np.empty((facts.rows, 0))], [np.empty((facts.rows, 0), np.int64)]
-    informed = np.zeros(facts.rows, bool)
+    # Where each row has a time to itself, its other labels say more of it than where it lies.
+    are_events = len(roles.labels) > 1 and any(map(facts.names_rows, roles.labels))
+    informed = np.full(facts.rows, are_events)
     for k in columns:
         coded = facts.in_full(k)
         if coded.length < 2:
@@ -40,8 +42,7 @@ def read_covariates(
             informed |= coded.codes >= 0
     inside = listing.indices[:, 0] >= 0
     rows = facts.table.rows_in(listing)[inside]
-    is_filled = np.ones(len(listing.across), bool)
-    is_filled[[roles.values.index(k) for k in roles.helpers]] = False
+    is_filled = ~np.isin(roles.values, roles.helpers)
     listed_only = listing.shows_gaps and (not settings.keeps_modes or len(roles.labels) < 2)
     return Covariates(
         listing.indices[inside].astype(np.int64),

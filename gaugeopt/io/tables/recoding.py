@@ -17,7 +17,7 @@ from gaugeopt.io.original import Column
 from gaugeopt.io.settings import ReadSettings
 from gaugeopt.io.tables.roles.assign import Roles
 from gaugeopt.io.tables.roles.facts import Coded, ColumnFacts
-from gaugeopt.io.tables.roles.names import are_serial
+from gaugeopt.io.tables.roles.names import VALUE_NAME, are_serial
 from gaugeopt.io.tables.table import FEW_ROWS, Table
 from gaugeopt.kinds.catalogue import KEEP, KINDS
 from gaugeopt.kinds.category import Category, could_be_codes
@@ -37,7 +37,7 @@ class Recoding:
     """All are by a column's origin, and the arrays have an entry for each row of the table.
 
     ``codes`` are the values of a column of labels. ``limits`` are NaN, or the detection limit of
-    a gap: positive where it lies below, and negative above. ``censored`` columns keep such text.
+    a gap: positive where it lies below, and negative above. ``censored`` columns keep their text.
     """
 
     kinds: dict[int, Kind] = field(default_factory=dict)
@@ -64,7 +64,7 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[ColumnFacts, Recoding
     wanted = set(range(len(table.names)) if settings.value is None else columns_of(settings.value))
     wanted -= set(columns_of(settings.modes) if settings.modes else ())
     if settings.value is None and facts.rows >= FEW_ROWS:
-        named = {k: KEEP for k in wanted if _is_tick(facts, k)} | named
+        named = {k: KEEP for k in wanted if _stays(facts, k, settings)} | named
     kept = {k for k, kind in named.items() if kind == KEEP}
     if idle := sorted(set(named) - kept - wanted):
         raise InputError(f"{table.title(idle[0])} is given a kind, but is no column to be filled")
@@ -72,6 +72,8 @@ def recoded(table: Table, settings: ReadSettings) -> tuple[ColumnFacts, Recoding
         own = [*settings.missing_values, *(code for j, code in codes if j == k)]
         cells = _recoded(facts, k, named.get(k), own, settings.fill_categories, found)
         table = table if cells is None else _with_column(table, k, cells)
+    if table is facts.table and not found.kinds:
+        table = _without_series_of_words(facts, wanted - kept, found)
     if kept or found.kinds or table is not facts.table:
         origins = frozenset(table.origins[k] for k in kept)
         facts = ColumnFacts(replace(table, kept=origins, kinds=frozenset(found.kinds)), settings)
@@ -105,6 +107,23 @@ def _recoded(
     return None
 
 
+def _without_series_of_words(facts: ColumnFacts, wanted: set[int], found: Recoding) -> Table:
+    """Where one column has the readings of all sensors, without those that say on and off."""
+    table, numbers = facts.table, [k for k in wanted if facts.profiles[k].numbers]
+    named = [k for k in numbers if VALUE_NAME.fullmatch(table.names[k]) or facts.has_gaps(k)]
+    if len(values := named or numbers) != 1 or not facts.profiles[values[0]].words:
+        return table
+    readings = facts.in_full(values[0])
+    for k in range(len(table.names)):
+        if k not in values and 3 * facts.coded(k).length <= facts.rows and not facts.is_time(k):
+            series, is_number = facts.in_full(k).codes, ~np.isnan(readings.numbers())
+            if len(worded := np.setdiff1d(series[readings.codes >= 0], series[is_number])):
+                found.censored.add(table.origins[values[0]])
+                note = f"Kept as they are: the rows whose {table.title(k)} has only words."
+                return table.with_rows(~np.isin(series, worded), note)
+    return table
+
+
 def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recoding) -> Dataset:
     """With its kinds and limits, and columns of labels that are filled with their own cells."""
     original, origins = dataset.original, [table.origins[k] for k in roles.values]
@@ -112,20 +131,22 @@ def with_recoding(dataset: Dataset, table: Table, roles: Roles, recoding: Recodi
     assert original.listing is not None
     listing = original.listing
     known = {k: Kind() for k, column in enumerate(roles.values) if column in roles.helpers}
-    known |= {k: recoding.kinds[at] for k, at in enumerate(origins) if at in recoding.kinds}
+    known |= {origins.index(at): kind for at, kind in recoding.kinds.items() if at in origins}
     if listing.across.shape[1] > 1:
         if recoding.kinds or recoding.limits:
             raise InputError("columns of several levels can hold only plain numbers")
         return dataset
     if recoding.limits:
         by_row = np.full((len(table.rows) + 1, len(origins)), np.nan)
-        for k, at in enumerate(origins):
-            by_row[:-1, k] = recoding.limits.get(at, np.nan)
-        limits = by_row[table.rows_in(listing)].ravel()
-        cells = listing.cells(listing.indices)
-        if (bounded := ~np.isnan(limits) & (cells[:, 0] >= 0)).any():
-            found = Observations(cells[bounded], limits[bounded], dataset.observations.shape)
+        for at in recoding.limits.keys() & origins:
+            by_row[:-1, origins.index(at)] = recoding.limits[at]
+        limits, inside = by_row[table.rows_in(listing)], listing.indices[:, 0] >= 0
+        if (bounded := ~np.isnan(limits) & inside[:, None]).any():
+            cells = listing.cells(listing.indices)[bounded.ravel()]
+            found = Observations(cells, limits[bounded], dataset.observations.shape)
             dataset = replace(dataset, limits=found)
+            if dataset.covariates is not None:  # a row with nothing but limits is filled too
+                dataset.covariates.informed[bounded[inside].any(axis=1)] = True
     dataset = with_kinds(dataset, [table.names[k] for k in roles.values], known)
     categories = [k for k, kind in enumerate(dataset.kinds) if isinstance(kind, Category)]
 
@@ -161,12 +182,14 @@ def _blanked(column: Any, rows: Bools) -> Any:
     return np.where(rows | pd.isna(np.asarray(column, object)), "", np.asarray(column, object))
 
 
-def _is_tick(facts: ColumnFacts, k: int) -> bool:
-    """A column that is 1 or blank, beside others that measure something.
+def _stays(facts: ColumnFacts, k: int, settings: ReadSettings) -> bool:
+    """A column of limits alone, or one that is 1 or blank beside others that measure something.
 
     A rarer tick, or an option's own number, counts only in a table that is no matrix.
     """
     profile, profiles = facts.profiles[k], facts.profiles
+    if profile.empty:
+        return any(_LIMIT.fullmatch(str(label)) for label in facts.coded(k).labels)
     if profile.distinct > 1 or not profile.gaps or len(profiles) > MOST_COLUMNS:
         return False
     ticks = (numbers := facts.coded(k).numbers())[~np.isnan(numbers)]
@@ -174,7 +197,7 @@ def _is_tick(facts: ColumnFacts, k: int) -> bool:
         return False
     measures = [p for p in profiles[profiles[0].all_different :] if p.numeric and p.distinct > 1]
     if len(ticks) >= _FEWEST_TICKS and ticks[0] == 1:
-        return bool(measures)
+        return bool(measures) or settings.fill_categories
     is_full = any(other.distinct > FEW_ROWS and 2 * other.gaps < other.size for other in measures)
     return is_full and 2 * len(ticks) < len(numbers) and not are_serial(facts.table.names)
 

@@ -20,6 +20,7 @@ from gaugeopt.io.tables.recoding import recoded, with_recoding
 from gaugeopt.io.tables.roles.assign import Roles, is_one_measure
 from gaugeopt.io.tables.roles.columns import choose_columns
 from gaugeopt.io.tables.roles.facts import ColumnFacts
+from gaugeopt.io.tables.roles.keys import designed_key
 from gaugeopt.io.tables.row_labels import RowLabels, read_headings, read_row_labels
 from gaugeopt.io.tables.table import JOINED, Table, looks_numeric, take
 from gaugeopt.io.tables.totals import without_totals
@@ -55,8 +56,8 @@ def from_table(table: Table, settings: ReadSettings, kind: str) -> Dataset:
     keeps_rows = has_gaps and _keeps_rows(survey, roles, modes, settings)
     listing = replace(listing, shows_gaps=keeps_rows)
     if settings.add_missing_steps:
-        modes, listing, added = with_missing_steps(modes, listing, table.spelling, settings)
-        notes += added
+        modes, listing, former, note = with_missing_steps(modes, listing, table.spelling, settings)
+        roles, notes = replace(roles, values=tuple(roles.values[k] for k in former)), [*notes, note]
     observations = _observations(listing, modes, table.title(roles.values[0]))
     is_informed = has_gaps and settings.modes is None and settings.shape is None
     notes += absent_rows_note(modes, listing, settings)
@@ -92,7 +93,12 @@ def _keeps_rows(
         return False
     cells = math.prod(mode.length for mode in modes)
     listed = facts.rows - facts.repeats(roles.labels) if roles.labels else cells
-    return cells > _MOST_GROWTH * listed or not is_one_measure(facts, roles.labels)
+    if cells > _MOST_GROWTH * listed or not is_one_measure(facts, roles.labels):
+        return True
+    # Plots in rows and columns may have blocks and treatments too, which a new row would lack.
+    others = set(range(len(facts.profiles))) - {*roles.labels, *roles.values}
+    factors = [k for k in others if facts.described(k, roles.labels) is None]
+    return bool(designed_key(facts, factors))
 
 
 def _stray_words(facts: ColumnFacts, roles: Roles, settings: ReadSettings) -> list[str]:

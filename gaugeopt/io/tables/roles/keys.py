@@ -35,7 +35,7 @@ def find_key(
     others = [k for k in free if k != time and not facts.is_counter(k)]
     if time is None or not _has_steps(facts, time):
         marks_gaps = any(map(facts.has_gaps, facts.numeric))
-        key = _designed(facts, others)
+        key = designed_key(facts, others)
         is_thin = marks_gaps and facts.density(key) < _THINNEST
         if key and not (is_thin and len(measures_beside(facts, key)) > 1):
             return key
@@ -58,7 +58,7 @@ def measures_beside(facts: ColumnFacts, key: Columns) -> Columns:
     )
 
 
-def _designed(facts: ColumnFacts, free: Sequence[int]) -> Columns:
+def designed_key(facts: ColumnFacts, free: Sequence[int]) -> Columns:
     """Two or more columns that tell the rows apart by design, and span the fewest cells."""
     usable = [k for k in free if not facts.profiles[k].measured and facts.is_full(k)]
     usable = [k for k in usable if 1 < facts.coded(k).length <= facts.rows / 1.5]
