@@ -14,6 +14,7 @@ import xarray as xr
 
 from gaugeopt import GaugeoptError
 from gaugeopt.io.files import source
+from gaugeopt.io.queries import read_cells
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import ReadSettings
 
@@ -167,3 +168,13 @@ def test_limits_hold_while_a_file_is_unpacked(tmp_path, monkeypatch, limit, mess
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"1,1,1\n" * 5000))
     with pytest.raises(GaugeoptError, match=message):
         read(tmp_path / "a.csv.gz")
+
+
+@pytest.mark.parametrize("base", [0, 1])
+@pytest.mark.parametrize("line", ["{}", "{} 2.5", "{} {base}", "{} {base} 2.5"])
+def test_the_cells_of_a_series_need_only_one_index(tmp_path, line, base):
+    np.save(tmp_path / "series.npy", [1, np.nan, 3, 4])
+    modes = read_dataset(tmp_path / "series.npy").modes
+    (tmp_path / "a.tns").write_text("\n".join(line.format(k + base, base=base) for k in (3, 1)))
+    asked = read_cells(tmp_path / "a.tns", modes, "value", ReadSettings(index_base=base))
+    assert asked.listing.indices.tolist() == [[3, 0], [1, 0]]

@@ -80,6 +80,8 @@ def _read_cells(stream: Stream, settings: ReadSettings) -> Ints:
             raise InputError("a dense tensor is no list of cells")
         return original.listing.indices[:, :order]
     rows, place = _read_rows(data, settings)
+    if order == 1 and rows.shape[1] < 3:  # the index of a series, and perhaps a value
+        rows = np.insert(rows[:, :1], 1, 0 if settings.index_base == 0 else 1, axis=1)
     has_values = rows.shape[1] == len(shape) + 1
     return zero_based(rows[:, :-1] if has_values else rows, settings, 1, place)[0][:, :order]
 
