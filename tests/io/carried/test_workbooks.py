@@ -188,3 +188,24 @@ def test_a_text_too_long_for_a_cell_is_refused_before_the_fit(tmp_path):
     )
     with pytest.raises(GaugeoptError, match="'log' has a text of more than"):
         refill(tmp_path / "in.parquet", tmp_path / "out.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("SUM(data!B2:data!B5)", "SUM(data!B2:data!B6)"),
+        ("SUM(data!$B$4:INDEX(data!B:B,9))", "SUM(data!$B$5:INDEX(data!B:B,9))"),
+        ("'data'!B5+B5+'old data'!B5+[1]data!B5", "'data'!B6+B5+'old data'!B5+[1]data!B5"),
+        ('data!B5&"data!B5"&T[[#All],[B5]]', 'data!B6&"data!B5"&T[[#All],[B5]]'),
+        ("SUM(data!4:5,data!#REF!,data!B5#)", "SUM(data!5:6,data!#REF!,data!B6#)"),
+    ],
+)
+def test_references_of_every_form_follow_their_rows(tmp_path, before, after):
+    book = openpyxl.Workbook()
+    book.active.title = "data"
+    for row in [("day", "flow"), *((dt.date(2024, 1, k), k / 3) for k in (1, 2, 4, 5))]:
+        book.active.append(row)
+    book.create_sheet("sums")["A1"] = "=" + before
+    book.save(tmp_path / "in.xlsx")
+    refill(tmp_path / "in.xlsx", tmp_path / "out.xlsx", add_missing_steps=True)
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx")["sums"]["A1"].value == "=" + after

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape, unescape
 
-from openpyxl.formula import Tokenizer
 from openpyxl.formula.translate import Translator
 from openpyxl.utils import column_index_from_string, coordinate_to_tuple, get_column_letter
 
@@ -13,7 +12,11 @@ from gaugeopt.arrays import Ints
 from gaugeopt.io.formats.excel.sheet_xml import MAX_COLUMNS
 
 _LETTERS = r"\$?(?:[A-Z]{1,2}|[A-W][A-Z]{2}|X[A-F][A-Z])"  # YTD2020 is a name, and no cell
-_AREA = re.compile(rf"(?:{_LETTERS})?\$?\d*:(?:{_LETTERS})?\$?\d*|{_LETTERS}\$?\d+")
+_CELL = rf"{_LETTERS}\$?\d+"
+_AREA = re.compile(rf"{_CELL}(?::{_CELL})?|{_LETTERS}:{_LETTERS}|\$?\d+:\$?\d+")
+_SHEET = r"(?:'[^']*')+|(?:\[\d+\])?[\w.]+(?::[\w.]+)?"  # also of another book, or a run of them
+_NO_REFERENCE = r""" "[^"]*" | '[^']*' | \[[^\[\]]*\] | [\w.]+ """  # text and names
+_REFERENCE = re.compile(rf"(?:({_SHEET})!)?({_AREA.pattern})(?![\w.(\[])|{_NO_REFERENCE}", re.X)
 _FORMULA = re.compile(r"(<(?:\w+:)?(?:f|formula\d?|definedName)(?:\s[^>]*)?(?<!/)>)([^<]+)")
 _ANCHOR = re.compile(r'(\s(?:sq)?ref="|<xm:sqref>)([^"<]*)')
 _SHARED = re.compile(
@@ -82,10 +85,10 @@ def unshared(xml: str) -> str:
 
 def _with_areas(text: str, change: Callable[[str, str], str]) -> str:
     """A formula's XML with each reference changed, given the sheet that it names and its area."""
-    formula = Tokenizer("=" + unescape(text))
-    for token in formula.items:
-        sheet, mark, area = token.value.rpartition("!")
-        if token.subtype == token.RANGE and _AREA.fullmatch(area):
-            token.value = sheet + mark + change(sheet, area)
-    changed = formula.render()[1:]
+
+    def reference(found: re.Match[str]) -> str:
+        sheet, area = found.groups("")
+        return found[0].removesuffix(area) + change(sheet, area) if area else found[0]
+
+    changed = _REFERENCE.sub(reference, unescape(text))
     return text if changed == unescape(text) else escape(changed, quote=False)
