@@ -91,3 +91,12 @@ def test_a_sparse_array_that_stores_nan_is_pointed_out():
         assert "NaN in 1 cell, and nothing in 2" in warning
     assert read(scipy.sparse.csr_array(dense + 1)).warnings == ()
     assert read(sparse.COO.from_numpy(dense, fill_value=np.nan)).warnings == ()
+
+
+@pytest.mark.parametrize("types", [("f4", "f8"), ("f8", "f4")])
+def test_a_mask_matches_coordinates_of_another_precision(types):
+    data, mask = (
+        array.assign_coords(b=(np.arange(5) / 10).astype(kind))
+        for array, kind in zip((DATA["xarray"], MASKS["xarray"]), types, strict=True)
+    )
+    assert np.array_equal(read(data, mask[:, ::-1]).observations.indices, np.argwhere(SEEN))

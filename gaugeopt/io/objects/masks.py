@@ -40,7 +40,13 @@ def aligned_mask(mask: Any, array: Any) -> Any:
     if extra := [name for name in mask.dims if name not in array.dims]:
         raise InputError(f"the mask has the dimension {listed(extra)}, which the data lacks")
     try:
-        mask = mask.copy(data=_dense(mask)).fillna(0).reindex_like(array, fill_value=False)
+        mask = mask.copy(data=_dense(mask))
+        for name in mask.indexes.keys() & array.indexes.keys():
+            if {mask[name].dtype.name, array[name].dtype.name} == {"float32", "float64"}:
+                at = array[name].data  # 0.1 is not the same number in the two types
+                near = {"method": "nearest", "tolerance": 1e-6 * abs(at)}
+                mask = mask.sortby(name).reindex({name: at}, **near)
+        mask = mask.fillna(0).reindex_like(array, fill_value=False)
         return mask.broadcast_like(array).transpose(*array.dims)
     except (ValueError, TypeError) as error:
         raise InputError(f"the mask does not match the data's coordinates: {error}") from None
