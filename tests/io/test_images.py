@@ -240,3 +240,14 @@ def test_an_image_is_told_by_its_content_also_when_packed(tmp_path, format):
     assert not format.recognizes(io.BytesIO(b"BMI,GIF89a,RIFF\n1,2,3\n"))
     (tmp_path / "data.csv.gz").write_bytes(gzip.compress(content))
     assert outline(read_dataset("data.csv.gz")) == {"row": 12, "column": 19, "colour": 3}
+
+
+def test_a_partly_transparent_palette_goes_only_into_png():
+    image = RGB.copy()
+    image.putalpha(Image.fromarray(np.uint8(128) * ~GAPS))
+    image.quantize(40).save("in.png")
+    for name in ("out.tif", "out.bmp", "out.gif"):
+        with pytest.raises(GaugeoptError, match="Write a PNG file"):
+            refill("in.png", name)
+    refill("in.png", "out.png")
+    assert np.array_equal(shown("out.png", "RGBA")[~GAPS], shown("in.png", "RGBA")[~GAPS])

@@ -40,6 +40,7 @@ class Pages:
     images: list[Any]
     gaps: Bools
     tags: Any
+    partly_transparent: bool
 
 
 def read_image(name: str, stream: Stream, settings: ReadSettings) -> Dataset:
@@ -67,7 +68,7 @@ def read_image(name: str, stream: Stream, settings: ReadSettings) -> Dataset:
         source=IMAGE,
         notes=tuple(notes),
         warnings=tuple(warned),
-        original=Original(name, contents=Pages(images, gaps, tags)),
+        original=Original(name, contents=Pages(images, gaps, tags, faint > 0)),
     )
 
 
@@ -128,9 +129,8 @@ def _pixels(images: list[Any]) -> tuple[Any, Any]:
     if pages[0].mode in ("LA", "RGBA"):
         return pixels[..., :-1], pixels[..., -1]
     key = pages[0].info.get("transparency", np.nan)  # the one colour that is transparent
-    return pixels, np.uint8(255) * (pixels != (np.sign(key) if pages[0].mode == "1" else key)).any(
-        -1
-    )
+    key = np.sign(key) if pages[0].mode == "1" else key
+    return pixels, np.uint8(255) * (pixels != key).any(axis=-1)
 
 
 def _read_mask(path: str, shape: tuple[int, ...]) -> Bools:

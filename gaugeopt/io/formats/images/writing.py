@@ -29,8 +29,9 @@ def check_image(name: str, completion: Completion) -> None:
     if not isinstance(pages, Pages) or completion.filling.missing_only:
         raise InputError(f"{start}: only an image, and all of it, is written as an image")
     kind, single = pages.images[0].mode, len(pages.images) == 1
-    if name != "tiff" and not (single and kind in _KINDS[name]):
-        advice = "PNG or TIFF" if single and kind in _KINDS["png"] else "TIFF"
+    able = ["tiff", *(other for other in _KINDS if single and kind in _KINDS[other])]
+    if name not in (able := ["png"] if kind == "P" and pages.partly_transparent else able):
+        advice = " or ".join(other.upper() for other in ("png", "tiff") if other in able)
         raise InputError(
             f"{start}: a {name.upper()} file would not keep the given pixels as they are. "
             f"Write a {advice} file"
