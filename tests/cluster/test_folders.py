@@ -113,3 +113,12 @@ def test_variables_are_found_by_name_after_a_timestamp_that_is_left_out(client, 
     table.assign(rating=random.random(2000)).to_parquet(tmp_path / "0.parquet")
     fit = gaugeopt.complete(tmp_path, scheduler=client, variables="film")
     assert fit.modes[fit.validation.variables.mode].name == "film"
+
+
+@pytest.mark.parametrize("codes", [["007", "7", "0150"], ["1", "2", "3"]])
+def test_subfolders_that_are_named_by_text_keep_it(tmp_path, codes):
+    table = TABLE.assign(year=TABLE.year.map(dict(zip(LABELS["year"], codes, strict=True))))
+    table.to_parquet(tmp_path / "table", partition_cols=["year"])
+    refill(tmp_path / "table", tmp_path / "out.parquet")
+    written = pd.read_parquet(tmp_path / "out.parquet")
+    assert written.year.value_counts().to_dict() == dict.fromkeys(codes, 12)

@@ -16,6 +16,7 @@ from gaugeopt.io.formats.contract import Stream, starts_with
 SUFFIXES = (".parquet", ".pq")
 is_parquet = starts_with(b"PAR1\x15")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
+_WHOLE = re.compile(r"-?[1-9]\d{0,8}|0\d?", re.A)  # month=01 is a number, and zip=01234 is not
 
 
 def open_file(source: Stream | Path, unit: str = "us") -> Any:
@@ -82,7 +83,7 @@ def open_folder(folder: Path) -> tuple[Any, list[Part]]:
                 f"{path.name} has the columns {listed(schemas[-1].names, 12)}, and "
                 f"{paths[0].name} has {listed(schemas[0].names, 12)}"
             )
-    keys = _keys([path.parent.relative_to(folder.absolute()) for path in paths])
+    keys = _keys([path.parent.relative_to(folder.absolute()) for path in paths], schemas[0])
     keys = {name: column for name, column in keys.items() if name not in schemas[0].names}
     schemas.append(arrow.table(keys).schema)
     with _reading(folder):
@@ -108,14 +109,16 @@ def _files(folder: Path, above: set[Path]) -> Iterator[Path]:
                 yield from [path] * is_parquet(stream)
 
 
-def _keys(folders: list[Path]) -> dict[str, Any]:
+def _keys(folders: list[Path], schema: Any) -> dict[str, Any]:
     """For each name in subfolders like ``year=2024``, an array with an entry for each folder."""
     arrow, keys = require("pyarrow", "reading Parquet"), {}
     pairs = [re.findall(r"([^/=]+)=([^/]*)", folder.as_posix()) for folder in folders]
     found = [{unquote(name): unquote(text) for name, text in own} for own in pairs]
+    described = (schema.pandas_metadata or {}).get("columns", [])
+    were_text = [c["name"] for c in described if c["pandas_type"] in ("unicode", "object")]
     for name in dict.fromkeys(name for own in found for name in own):
         texts = [None if (text := own.get(name)) == _NO_KEY else text for own in found]
-        is_whole = all(re.fullmatch(r"-?\d{1,9}", text, re.A) for text in texts if text is not None)
+        is_whole = name not in were_text and all(t is None or _WHOLE.fullmatch(t) for t in texts)
         keys[name] = arrow.array(texts, "string").cast("int32" if is_whole else "string")
     return keys
 
