@@ -57,6 +57,7 @@ def _copy(group: Any, copy: Any, time: Any, longer: Stretched, whole: dict[Any, 
             variable.dtype,
             variable.dimensions,
             fill_value=attributes.pop("_FillValue", None),
+            endian=variable.endian(),
             **{key: filters[key] for key in ("zlib", "complevel", "shuffle") if key in filters},
         )
         new.set_auto_maskandscale(False)
@@ -65,11 +66,8 @@ def _copy(group: Any, copy: Any, time: Any, longer: Stretched, whole: dict[Any, 
         values = whole[variable] if variable in whole else np.asarray(variable[...])
         if variable not in whole and time in variable.get_dims():
             axis = variable.get_dims().index(time)
-            gap = (
-                ""
-                if variable.dtype is str
-                else attributes.get("missing_value", new.get_fill_value())
-            )
+            is_text = variable.dtype is str
+            gap = "" if is_text else attributes.get("missing_value", new.get_fill_value())
             shape = (longer.mode.length, *np.delete(values.shape, axis))
             stretched = np.full(shape, np.ravel(gap)[0], values.dtype)
             stretched[longer.positions] = np.moveaxis(values, axis, 0)
