@@ -36,8 +36,8 @@ class Regression(Center):
         grid = structure.shape[: covariates.rows.shape[1]]
         rows, gappy = math.prod(grid), int(covariates.gappy.sum())
         numbers = covariates.numbers.shape[1] + len(covariates.gappy)
-        if numbers + covariates.labels.shape[1] == gappy:
-            return math.inf  # the other centres for tables see all that there is
+        if gappy in (0, numbers + covariates.labels.shape[1]):
+            return math.inf  # nothing to predict, or the other centres see all that there is
         levels = [*covariates.labels.max(axis=0, initial=0) + 1, *(n for n in grid if n < rows)]
         plain = numbers * (1 + len(structure.ordered)) + sum(count_indicators(n) for n in levels)
         width, learnt = plain + 4 * numbers, min(rows, _MOST_ROWS)

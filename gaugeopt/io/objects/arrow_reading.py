@@ -47,7 +47,8 @@ def to_frame(table: Any, keys: Sequence[str] = ()) -> pd.DataFrame:
                 table[k].unique().to_pandas()
             except ValueError:  # Python has no nanoseconds, and no year after 9999
                 table = table.set_column(k, field.name, table[k].cast("string"))
-    frame = table.to_pandas(use_threads=False, split_blocks=True)
+    is_plain = not any(hasattr(kind, "storage_type") for kind in table.schema.types)
+    frame = table.to_pandas(use_threads=False, split_blocks=is_plain)  # which fails on JSON, say
     for k, position in enumerate(_column_positions(table.schema)):
         if (exact := _exactly(table[position])) is not None:
             frame.isetitem(k, exact)

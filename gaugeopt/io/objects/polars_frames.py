@@ -23,7 +23,7 @@ def from_polars(data: Any, settings: ReadSettings) -> Dataset:
     if not isinstance(data, pl.DataFrame):
         raise InputError(f"cannot complete a Polars {type(data).__name__}: collect() it first")
     require("pyarrow", "reading a Polars frame")
-    plain = [c for c in data if not c.dtype.is_nested() and str(c.dtype) not in _OPAQUE]
+    plain = {c.name: c for c in data if not c.dtype.is_nested() and str(c.dtype) not in _OPAQUE}
     return from_arrow(pl.DataFrame(plain).to_arrow(), settings, "Polars DataFrame")
 
 
@@ -32,6 +32,7 @@ def filled_polars(data: Any, completion: Completion) -> Any:
 
     rows, tables = zip(*FilledArrow(completion).blocks(), strict=True)
     filled = pl.concat([pl.DataFrame(table) for table in tables], rechunk=True)
+    filled.columns = tables[0].column_names  # Polars has renamed any without a name
     if isinstance(data, pl.Series):
         return filled.to_series().alias(data.name)
     sources = pl.Series(np.concatenate(rows)).replace(-1, None)
@@ -39,4 +40,4 @@ def filled_polars(data: Any, completion: Completion) -> Any:
     for k, column in enumerate(data):
         if column.name not in filled:
             columns.insert(k, column.gather(sources))
-    return pl.DataFrame(columns)
+    return pl.DataFrame({column.name: column for column in columns})

@@ -39,8 +39,10 @@ class FilledTable:
         ends = [] if self.listing.wide else completion.layer_names(completion.dataset.value_name)
         unit = next((c.unit for c in self.listing.columns if c.value is not None), None)
         added = (Column(name, value=0, unit=unit) for name in ends[1:])
+        filling = completion.filling
+        self._keeps_given = not (filling.denoise or filling.missing_only or completion.layer)
         self._own = tuple(map(self._as_written, self.listing.columns))
-        self._marked, flags = self._flags() if completion.filling.mark_filled else ([], [])
+        self._marked, flags = self._flags() if filling.mark_filled else ([], [])
         self.columns = (*self._own, *added, *flags)
         self._donors: dict[int, Ints] = {}
 
@@ -67,16 +69,23 @@ class FilledTable:
 
     def value_type(self, column: Column) -> Any:
         """The type of a column of values in a format that has types: its own, where it can be."""
-        own, completion = getattr(column.cells, "dtype", np.dtype(float)), self.completion
-        if own.kind == "f" or own.kind not in "biu":
+        own = getattr(column.cells, "dtype", np.dtype(float))
+        if own.kind not in "biu":
             return own if own.kind == "f" else np.dtype(float)
-        if completion.filling.denoise or completion.filling.missing_only or completion.layer:
-            return np.dtype(float)
-        if not isinstance(own, np.dtype) and column.cells.hasnans:
-            return own  # whole numbers with room for gaps
-        inside = self.listing.indices[:, 0] >= 0
-        is_full = not np.isnan(self.listing.values[inside, column.value]).any()
-        return own if is_full and completion.count_rows() == len(inside) else np.dtype(float)
+        has_room = not isinstance(own, np.dtype) and column.cells.hasnans  # for gaps, as Int64 has
+        is_kept = (has_room and self._keeps_given) or self._gets_no_fill(column)
+        return own if is_kept else np.dtype(float)
+
+    def _gets_no_fill(self, column: Column) -> bool:
+        """It has no gap, or else neither a value nor a cell that the model says anything of."""
+        if column.value is None or self.completion.filling.listed_only or not self._keeps_given:
+            return False
+        completion, inside = self.completion, self.listing.indices[:, 0] >= 0
+        gaps = np.isnan(self.listing.values[inside, column.value])
+        if gaps.all() and completion.model and not completion.filling.fill_unobserved:
+            own = replace(self.listing, across=self.listing.across[[column.value]])
+            return not completion.model.covers(own.cells(own.indices[inside])).any()
+        return not gaps.any() and completion.count_rows() == len(inside)
 
     def _as_written(self, column: Column) -> Column:
         """Predictions have no cells to copy labels from, and a list of gaps keeps no given cell."""
@@ -89,6 +98,9 @@ class FilledTable:
             return replace(column, cells=blanks, value=None, source=column.value, gaps=blanks == "")
         if filling.missing_only and column.gaps is not None:
             return replace(column, gaps=np.ones_like(column.gaps))
+        is_typed = isinstance(column.cells, pd.Series) and self.completion.original.format != "csv"
+        if is_typed and column.cells.dtype.kind not in "biuf" and self._gets_no_fill(column):
+            return replace(column, value=None)  # so that "007" does not become 7.0
         return column
 
     def _flags(self) -> tuple[list[int], list[Column]]:

@@ -95,7 +95,8 @@ class Table:
         most = max(20, _SAMPLE_CELLS // (2 * len(self.columns)))
         spread = np.linspace(0, count - 1, min(count, most)).astype(np.int64)
         sample = np.union1d(np.arange(min(count, most)), spread)
-        profiles = [Profile.of(take(column, sample).tolist(), codes) for column in self.columns]
+        reads_units = self.original.format == "csv"
+        profiles = [Profile.of(take(c, sample).tolist(), codes, reads_units) for c in self.columns]
         return [
             replace(profile, numbers=0)
             if column.dtype.name == "category" and self.spelling.tidy is None
@@ -125,7 +126,7 @@ class Profile:
     strays: int
 
     @classmethod
-    def of(cls, cells: Sequence[Any], codes: Container[Any] = ()) -> Profile:
+    def of(cls, cells: Sequence[Any], codes: Container[Any] = (), units: bool = True) -> Profile:
         counts: dict[Any, int] = {}
         for cell in cells:
             key = cell if cell.__hash__ else str(cell)
@@ -145,7 +146,8 @@ class Profile:
                     whole = whole and number.is_integer()
                     unit = split_unit(cell)
                     by_unit.setdefault(str(unit[1]) if unit else "", []).append(count)
-        usual = max(by_unit.values(), key=sum, default=[])
+        is_text = not units and filled == len(cells)  # with no gap to fill, "5%" can stay text
+        usual = by_unit.get("", []) if is_text else max(by_unit.values(), key=sum, default=[])
         distinct = len(counts) + (spelled if 2 * numeric < filled else 0)
         words, strays = len(counts) - len(usual), filled - sum(usual)
         return cls(len(cells), len(cells) - filled, distinct, numeric, whole, words, strays)

@@ -5,6 +5,8 @@ import uuid
 from decimal import Decimal
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,6 +15,8 @@ from polars.testing import assert_frame_equal, assert_series_equal
 
 import gaugeopt
 from gaugeopt.io.filling import Filling
+from gaugeopt.io.read import read_dataset
+from gaugeopt.io.write import Output
 from tests.io.carried.panels import FILL, NAMED, drawn, each_seed, panel, shuffled
 from tests.io.test_cases import CASES
 from tests.io.test_fill import with_sevens
@@ -144,3 +148,57 @@ def test_a_polars_frame_is_fitted_like_a_pandas_one():
 def test_a_polars_series_keeps_its_name_and_type(name):
     series = pl.Series(name, [3, 1, None, 4, 1, 5], pl.Int16)
     assert_series_equal(with_sevens(series), series.fill_null(7))
+
+
+AMOUNTS = np.random.default_rng(0).random(40) * 50
+WITHOUT_FILLS = {
+    "postcodes": pa.array([f"{99 * amount:05.0f}" for amount in AMOUNTS]),
+    "numbers as text": pa.array([f"{amount:.3f}" for amount in AMOUNTS]),
+    "shares as text": pa.array([f"{amount:.1f}%" for amount in AMOUNTS]),
+    "decimals": pa.array([Decimal(f"{amount:.2f}") for amount in AMOUNTS]),
+    "blanks": pa.array([""] * 40),
+    "no text": pa.nulls(40, pa.string()),
+    "no times": pa.nulls(40, pa.timestamp("us")),
+    "nothing": pa.nulls(40),
+    "JSON": pa.array(["{}"] * 40, pa.json_()),
+    "tensors": pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((40, 2, 2))),
+}
+
+
+def beside_two_measures(column):
+    flow = np.where(np.arange(40) % 9 == 4, np.nan, AMOUNTS)
+    days = np.datetime64("2024-01-01") + np.arange(40)
+    return pa.table({"day": days, "flow": flow, "level": flow[::-1], "other": column})
+
+
+@pytest.mark.filterwarnings("ignore::gaugeopt.GaugeoptWarning")
+@pytest.mark.parametrize("column", WITHOUT_FILLS.values(), ids=WITHOUT_FILLS)
+def test_a_column_that_gets_no_fill_keeps_its_type_though_no_values_are_named(tmp_path, column):
+    pq.write_table(table := beside_two_measures(column), tmp_path / "in.parquet")
+    fit, frame = gaugeopt.complete(tmp_path / "in.parquet", center="mean"), table.to_pandas()
+    dataset = read_dataset(tmp_path / "in.parquet")
+    Output.plan(str(tmp_path / "out.parquet"), dataset, Filling(), None).write(fit)
+    written = pq.read_table(tmp_path / "out.parquet")
+    assert written["other"].equals(table["other"])
+    assert np.isfinite(written["flow"]).all()
+    assert gaugeopt.fill(frame, center="mean").other.equals(frame.other)
+
+
+@pytest.mark.filterwarnings("ignore::gaugeopt.GaugeoptWarning")
+@pytest.mark.parametrize("ordered", [None, "column"])
+def test_a_column_of_nothing_is_filled_only_from_neighbours_in_order(ordered):
+    numbers = np.random.default_rng(0).random((12, 6)) + np.arange(6)
+    frame = pd.DataFrame(numbers, columns=list("qwerty")).assign(r=None)
+    frame.insert(0, "name", list("abcdefghijkl"))
+    assert gaugeopt.fill(frame, ordered=ordered).r.notna().sum() == (12 if ordered else 0)
+
+
+def test_decimals_go_into_a_workbook_as_numbers(tmp_path):
+    pq.write_table(beside_two_measures(WITHOUT_FILLS["decimals"]), tmp_path / "in.parquet")
+    refill(tmp_path / "in.parquet", tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["D2"].value == round(AMOUNTS[0], 2)
+
+
+def test_a_polars_column_may_have_no_name():
+    frame = pl.DataFrame(beside_two_measures(AMOUNTS)).rename({"day": ""})
+    assert_frame_equal(with_sevens(frame), frame.fill_nan(7))

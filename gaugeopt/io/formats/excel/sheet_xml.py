@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from html import escape
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -138,7 +139,7 @@ class Sheet:
         return Cell(f'{style} t="inlineStr"', inner)
 
     def _number(self, item: Any) -> float | None:
-        if isinstance(item, float):
+        if isinstance(item, float) or (isinstance(item, Decimal) and len(str(item)) <= 16):
             return float(item) if math.isfinite(item) else None
         if isinstance(item, int):
             return int(item) if abs(item) < 10**15 else None
