@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.centers.square_kernels import add_squares
 from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import MEDIUM, load_medium, multiply_add, splat_medium, store, total
 
@@ -76,7 +77,7 @@ def draw_rows(
                 designs[np.uint64(slot * width + rank)] = roots[cell] * targets[cell] - total(
                     fitted
                 )
-            _add_squares(designs, count, rank, width, system)
+            add_squares(designs, count, rank, width, system, (MEDIUM, load_medium, splat_medium))
         if nonnegative:
             _descend(system, width, shocks[i], rows[own : own + rank], step)
         else:
@@ -87,27 +88,6 @@ def draw_rows(
             _solve_back(system, rank, width, step)
         for a in range(rank):
             rows[np.uint64(own + a)] += step[a]
-
-
-@kernel
-def _add_squares(designs: Floats, count: int, rank: int, width: int, system: Floats) -> None:
-    """Add the outer products of ``count`` designs, in tiles of 8 × 16 that stay in registers."""
-    for top in range(0, rank, 8):
-        for left in range(top - top % MEDIUM, width, MEDIUM):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat_medium(_ZERO)
-            for slot in range(count):
-                part, at = load_medium(designs, slot * width + left), np.uint64(slot * width + top)
-                s0 = multiply_add(splat_medium(designs[at]), part, s0)
-                s1 = multiply_add(splat_medium(designs[at + np.uint64(1)]), part, s1)
-                s2 = multiply_add(splat_medium(designs[at + np.uint64(2)]), part, s2)
-                s3 = multiply_add(splat_medium(designs[at + np.uint64(3)]), part, s3)
-                s4 = multiply_add(splat_medium(designs[at + np.uint64(4)]), part, s4)
-                s5 = multiply_add(splat_medium(designs[at + np.uint64(5)]), part, s5)
-                s6 = multiply_add(splat_medium(designs[at + np.uint64(6)]), part, s6)
-                s7 = multiply_add(splat_medium(designs[at + np.uint64(7)]), part, s7)
-            for line, lanes in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                place = (top + line) * width + left
-                store(system, place, load_medium(system, place) + lanes)
 
 
 @kernel

@@ -7,6 +7,7 @@ the products of the other modes' rows, then the cell's residual.
 import numpy as np
 
 from gaugeopt.arrays import Floats, Ints
+from gaugeopt.centers.square_kernels import add_squares
 from gaugeopt.runtime.parallel import inlined, kernel
 from gaugeopt.tensors.lanes import (
     SHORT,
@@ -62,7 +63,7 @@ def slice_sums(
                 _lay_out(2 * SHORT, others, row, effect, unknowns, cells, designs, squares)
             else:
                 _lay_out(width, others, row, effect, unknowns, cells, designs, squares)
-            _add_squares(designs, count, width, squares)
+            add_squares(designs, count, width, width, squares, (SHORT, load_short, splat_short))
         _pack(squares, width, unknowns, sums, j)
 
 
@@ -107,33 +108,11 @@ def _lay_out(
 
 
 @inlined
-def _add_squares(designs: Floats, count: int, width: int, squares: Floats) -> None:
-    """In tiles of 8 × 8, each summed in eight registers."""
-    for top in range(0, width, SHORT):
-        for left in range(0, top + 1, SHORT):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat_short(np.float32(0))
-            for slot in range(count):
-                part, at = load_short(designs, slot * width + left), np.uint64(slot * width + top)
-                s0 = multiply_add(splat_short(designs[at]), part, s0)
-                s1 = multiply_add(splat_short(designs[at + np.uint64(1)]), part, s1)
-                s2 = multiply_add(splat_short(designs[at + np.uint64(2)]), part, s2)
-                s3 = multiply_add(splat_short(designs[at + np.uint64(3)]), part, s3)
-                s4 = multiply_add(splat_short(designs[at + np.uint64(4)]), part, s4)
-                s5 = multiply_add(splat_short(designs[at + np.uint64(5)]), part, s5)
-                s6 = multiply_add(splat_short(designs[at + np.uint64(6)]), part, s6)
-                s7 = multiply_add(splat_short(designs[at + np.uint64(7)]), part, s7)
-            corner = top * width + left
-            for line, lanes in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                place = corner + line * width
-                store(squares, place, load_short(squares, place) + lanes)
-
-
-@inlined
 def _pack(squares: Floats, width: int, unknowns: int, sums: Floats, j: int) -> None:
     place = 0
     for line in range(unknowns + 1):
         for column in range(line + 1):
-            sums[j, np.uint64(place + column)] += squares[np.uint64(line * width + column)]
+            sums[j, np.uint64(place + column)] += squares[np.uint64(column * width + line)]
         place += line + 1
     for column in range(1, unknowns):
         sums[j, np.uint64(place + column)] += squares[np.uint64(width * width + column)]
