@@ -18,7 +18,6 @@ from gaugeopt.arrays import Floats
 from gaugeopt.centers.blend import blend_weights
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.centers.low_rank.chain import OUTLYING, Chain, problem_of, sweep_work
-from gaugeopt.centers.low_rank.compression import from_draws
 from gaugeopt.centers.low_rank.gauss_newton import exact_fit
 from gaugeopt.centers.low_rank.kriging_search import Correction, kriging_work
 from gaugeopt.centers.low_rank.sampling import advance, average, on_each, rescue
@@ -105,7 +104,7 @@ class LowRank(Center):
         averages = on_each(run, chains, resources, 0.6 if draws.correction.terms else 0.9)
         if any(fold.exact for fold in folds) and (found := _exact(draws, resources.budget)):
             return found
-        return _corrected(_averaged(draws, averages, resources.budget), resources)
+        return _corrected(_averaged(draws, averages), resources)
 
     def tune(
         self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
@@ -136,7 +135,7 @@ class LowRank(Center):
     def improve(
         self, estimates: Sequence[Estimate], tuning: Sequence[Observations], resources: Resources
     ) -> Sequence[Estimate]:
-        folds, budget = _own(estimates), resources.budget
+        folds = _own(estimates)
         structure, sweeps = folds[0].structure, _next_sweeps(folds[0])
         folds = [replace(f, chains=_next_chains(f, resources.random), sweeps=sweeps) for f in folds]
         chains = [chain for fold in folds for chain in fold.chains]
@@ -159,7 +158,7 @@ class LowRank(Center):
         ]
         weights = blend_weights(_without_outliers(np.vstack(errors)))
         pairs = zip(folds, averages, strict=True)
-        folds = [_averaged(replace(fold, weights=weights), own, budget) for fold, own in pairs]
+        folds = [_averaged(replace(fold, weights=weights), own) for fold, own in pairs]
         folds = _own(self.tune(folds, tuning, resources))
         if not structure.dense or any(fold.exact for fold in folds):
             return folds
@@ -204,7 +203,7 @@ def _next_chains(fold: _Draws, random: np.random.Generator) -> list[Chain]:
     return chains if len(chains) > 1 else [chains[0], chains[0].fork()]
 
 
-def _averaged(draws: _Draws, averages: list[Tensor], budget: Budget) -> _Draws:
+def _averaged(draws: _Draws, averages: list[Tensor]) -> _Draws:
     """With the blend of its chains' ``averages`` for a tensor, and only the chains that count."""
     kept = np.flatnonzero(draws.weights)
     chains, weights = [draws.chains[k] for k in kept], draws.weights[kept]
@@ -212,9 +211,7 @@ def _averaged(draws: _Draws, averages: list[Tensor], budget: Budget) -> _Draws:
     if draws.structure.dense:
         tensor: Tensor = DenseTensor(reduce(add, (w * part.to_dense() for w, part in parts)))
     else:
-        target = reduce(add, (part.scaled(w) for w, part in parts if isinstance(part, CPTensor)))
-        start = reduce(add, (c.draw().scaled(w) for w, c in zip(weights, chains, strict=True)))
-        tensor = from_draws(target, start, draws.structure.nonnegative, budget)
+        tensor = reduce(add, (part.scaled(w) for w, part in parts if isinstance(part, CPTensor)))
     return replace(draws, tensor=tensor, chains=chains, weights=weights)
 
 

@@ -1,14 +1,12 @@
 """Running chains side by side: to a good optimum, and on to the average of their draws."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
-from operator import add
 from typing import TypeVar
 
 import numpy as np
 
 from gaugeopt.centers.contract import Resources, Structure
-from gaugeopt.centers.low_rank.chain import Chain, sweep_work
+from gaugeopt.centers.low_rank.chain import Chain, sweep_work, unstacked
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import parallel_map
 from gaugeopt.tensors.dense import DenseTensor, Tensor
@@ -17,9 +15,8 @@ _Result = TypeVar("_Result")
 
 # The budget is polled after about this much work.
 _WORK_A_CALL = 0.01
-# With so many draws of a chain, their sampling error is a small part of the posterior's spread. A
-# tensor that is not an array keeps its draws, so it gets fewer if they have many entries in all.
-_MOST_DRAWS, _FEWEST_DRAWS, _MOST_ENTRIES = 24, 4, 500_000
+# With so many draws of a chain, their sampling error is a small part of the posterior's spread.
+_MOST_DRAWS = 24
 # A chain whose misfit is this many times another's is stuck.
 _STUCK = 4.0
 # Chains are lost while a draw leaves more than this share of the variance, and there are fewer
@@ -52,19 +49,20 @@ def advance(chain: Chain, sweeps: int, structure: Structure, budget: Budget) -> 
 
 
 def average(chain: Chain, sweeps: int, structure: Structure, budget: Budget) -> Tensor:
-    """That of evenly spaced draws from the next ``sweeps``. With no time, it is the present one."""
-    kept = _MOST_DRAWS if structure.dense else max(_FEWEST_DRAWS, _MOST_ENTRIES // chain.rows.size)
-    count, total, draws = min(sweeps, _MOST_DRAWS, kept), np.zeros(()), []
+    """That of evenly spaced draws from the next ``sweeps``. With no time, it is the present one.
+
+    A tensor that is not an array gets the average of their factors, which keeps the chain's rank.
+    That predicts as well, since a component that stands out from the noise drifts little.
+    """
+    count, total = min(sweeps, _MOST_DRAWS), np.zeros(())
     for number in range(1, count + 1):
         advance(chain, sweeps // count, structure, budget)
-        if structure.dense:
-            total = chain.draw().to_dense() + total
-        else:
-            draws.append(chain.draw())
+        total = total + (chain.draw().to_dense() if structure.dense else chain.rows)
         if budget.exhausted:
             count = number
             break
-    return reduce(add, draws).scaled(1 / count) if draws else DenseTensor(total / count)
+    mean = total / count
+    return DenseTensor(mean) if structure.dense else unstacked(mean, chain.problem.offsets)
 
 
 def rescue(chains: Sequence[Chain], structure: Structure, resources: Resources) -> None:
