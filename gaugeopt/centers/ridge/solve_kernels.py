@@ -18,63 +18,49 @@ _DESCENT_ROUNDS = 12
 
 @kernel
 def solve_slices(
-    sums: Floats,
-    before: Floats,
-    mean: Floats,
-    penalty: Floats,
-    nonnegative: bool,
-    after: Floats,
-    doubts: Floats,
-    inverses: Floats,
-    misfits: Floats,
-    freedoms: Floats,
-) -> None:
-    """Minimise each slice's expected squares plus (row - mean)ᵀ penalty (row - mean).
+    sums: Floats, rows: Floats, mean: Floats, penalty: Floats, nonnegative: bool, doubts: Floats
+) -> tuple[Floats, float, float]:
+    """Move ``rows`` (m, d) to minimise their expected squares + (row - mean)ᵀ penalty (row - mean).
 
-    ``sums`` are those of ``slice_sums`` at the rows ``before`` (m, d). Written are the rows
-    ``after``, their variances over that of the noise (``doubts``), and each slice's new sum of
-    squares and degrees of freedom. The inverses of the systems are added to the triangle
-    ``inverses`` (d (d + 1) / 2, 8).
+    ``sums`` are those of ``slice_sums`` at the rows as given. ``doubts`` gets the rows' variances
+    over that of the noise. Those treat the unknowns as independent, and are scaled to give the
+    fitted values the variance that they have under the whole inverse.
 
-    The variances treat the unknowns as independent, and are scaled to give the fitted values the
-    variance that they have under the whole inverse.
+    Returned are totals: the systems' inverses, the new squares, and the degrees of freedom.
     """
-    count, d = before.shape
+    count, d = rows.shape
     side = d * (d + 1) // 2  # where row d begins
     extra = side + d + 1
-    given, system = np.zeros(SHORT * (extra + d)), np.empty(SHORT * extra)
-    rows, steps, diagonal = np.zeros(SHORT * d), np.empty(SHORT * d), np.empty(SHORT * d)
-    work, figures = np.empty(SHORT * (d + 1)), np.empty(SHORT * 3)
+    given, posed = np.zeros(SHORT * (extra + d)), np.zeros(SHORT * extra)
+    before, work, system = np.zeros(SHORT * d), np.empty(SHORT * (d + 1)), np.empty(SHORT * extra)
+    steps, figures, inverses = system[SHORT * side :], np.empty(SHORT * 3), np.zeros((side, SHORT))
+    misfit = freedom = 0.0
     for first in range(0, count, SHORT):
         lanes = min(SHORT, count - first)
         for lane in range(lanes):
             for entry in range(extra + d):
                 given[np.uint64(SHORT * entry + lane)] = sums[first + lane, np.uint64(entry)]
             for a in range(d):
-                rows[np.uint64(SHORT * a + lane)] = before[first + lane, np.uint64(a)]
-        _pose(given, rows, mean, penalty, system, diagonal)
-        _sweep(system, d, work)
-        for place in range(SHORT * d):
-            steps[place] = system[SHORT * side + place]
+                before[np.uint64(SHORT * a + lane)] = rows[first + lane, np.uint64(a)]
+        _pose(given, before, mean, penalty, posed)
+        _sweep(posed, d, work, system)
         for lane in range(lanes if nonnegative else 0):
-            _keep_nonnegative(given, rows, mean, penalty, diagonal, lane, steps)
-        _measure(given, system, diagonal, steps, d, figures)
+            _keep_nonnegative(posed, rows[first + lane], lane, steps)
+        _measure(given, posed, system, steps, d, figures)
         for lane in range(lanes):
-            misfits[first + lane], freedoms[first + lane] = figures[lane], figures[SHORT + lane]
+            misfit, freedom = misfit + figures[lane], freedom + figures[SHORT + lane]
             scale = figures[2 * SHORT + lane]
             for a in range(d):
-                at = np.uint64(SHORT * a + lane)
-                after[first + lane, a] = rows[at] + steps[at]
-                doubts[first + lane, a] = scale / diagonal[at]
+                rows[first + lane, a] += steps[np.uint64(SHORT * a + lane)]
+                doubts[first + lane, a] = scale / posed[np.uint64(SHORT * _entry(a, a) + lane)]
         for entry in range(side):
             for lane in range(lanes):
                 inverses[entry, lane] -= system[np.uint64(SHORT * entry + lane)]
+    return inverses, misfit, freedom
 
 
 @inlined
-def _pose(
-    given: Floats, rows: Floats, mean: Floats, penalty: Floats, system: Floats, diagonal: Floats
-) -> None:
+def _pose(given: Floats, rows: Floats, mean: Floats, penalty: Floats, system: Floats) -> None:
     """The system for the step from ``rows``."""
     d = len(mean)
     side = d * (d + 1) // 2
@@ -84,20 +70,19 @@ def _pose(
             at = SHORT * (line + b)
             store(system, at, load_short(given, at) + splat_short(penalty[a, b]))
         pivot = load_short(given, SHORT * (line + a)) * splat_short(1 + _DAMPING)
-        pivot = pivot + extra + splat_short(penalty[a, a])
-        store(system, SHORT * (line + a), pivot)
-        store(diagonal, SHORT * a, pivot)
+        store(system, SHORT * (line + a), pivot + extra + splat_short(penalty[a, a]))
         slope = load_short(given, SHORT * (side + a)) - extra * load_short(rows, SHORT * a)
         for b in range(d):
             away = splat_short(mean[b]) - load_short(rows, SHORT * b)
             slope = multiply_add(splat_short(penalty[a, b]), away, slope)
         store(system, SHORT * (side + a), slope)
-    store(system, SHORT * (side + d), splat_short(0.0))
 
 
 @inlined
-def _sweep(system: Floats, d: int, column: Floats) -> None:
-    """The sweep operator: the matrix becomes minus its inverse, and row d the solution."""
+def _sweep(posed: Floats, d: int, column: Floats, system: Floats) -> None:
+    """The sweep operator: ``system`` gets minus the inverse of ``posed``, and its solution."""
+    for at in range(0, len(posed), SHORT):
+        store(system, at, load_short(posed, at))
     for k in range(d):
         for a in range(d + 1):
             store(column, SHORT * a, load_short(system, SHORT * _entry(a, k)))
@@ -113,37 +98,24 @@ def _sweep(system: Floats, d: int, column: Floats) -> None:
 
 
 @inlined
-def _keep_nonnegative(
-    given: Floats,
-    rows: Floats,
-    mean: Floats,
-    penalty: Floats,
-    diagonal: Floats,
-    lane: int,
-    steps: Floats,
-) -> None:
+def _keep_nonnegative(system: Floats, row: Floats, lane: int, steps: Floats) -> None:
     """If the step of one slice leads below zero, find another by coordinate descent."""
-    d, below = len(mean), False
-    side = d * (d + 1) // 2
-    for at in range(lane, SHORT * d, SHORT):
-        below |= rows[at] + steps[at] < 0
-    for at in range(lane, SHORT * d if below else 0, SHORT):
-        steps[at] = 0.0
+    d, below = len(row), False
+    for a in range(d):
+        below |= row[a] + steps[SHORT * a + lane] < 0
+    for a in range(d if below else 0):
+        steps[SHORT * a + lane] = 0.0
     for _ in range(_DESCENT_ROUNDS if below else 0):
         for a in range(d):
-            at = SHORT * a + lane
-            slope = given[SHORT * side + at]
-            slope -= given[SHORT * (side + d + 1) + at] * (rows[at] + steps[at])
+            at, slope = SHORT * a + lane, system[SHORT * _entry(d, a) + lane]
             for b in range(d):
-                step = steps[SHORT * b + lane]
-                slope -= given[SHORT * _entry(a, b) + lane] * step
-                slope -= penalty[a, b] * (rows[SHORT * b + lane] + step - mean[b])
-            steps[at] = max(steps[at] + slope / diagonal[at], -rows[at])
+                slope -= system[SHORT * _entry(a, b) + lane] * steps[SHORT * b + lane]
+            steps[at] = max(steps[at] + slope / system[SHORT * _entry(a, a) + lane], -row[a])
 
 
 @inlined
 def _measure(
-    given: Floats, system: Floats, diagonal: Floats, steps: Floats, d: int, figures: Floats
+    given: Floats, posed: Floats, system: Floats, steps: Floats, d: int, figures: Floats
 ) -> None:
     """The sum of squares after the step, the degrees of freedom, and the scale of the variances."""
     side, two = d * (d + 1) // 2, splat_short(2.0)
@@ -159,7 +131,7 @@ def _measure(
         square = load_short(given, line + SHORT * a)
         misfit = misfit + step * (two * pull + square * step)
         freedom = freedom - two * shared - square * load_short(system, line + SHORT * a)
-        independent = independent + square / load_short(diagonal, SHORT * a)
+        independent = independent + square / load_short(posed, line + SHORT * a)
     store(figures, 0, misfit)
     store(figures, SHORT, freedom)
     store(figures, 2 * SHORT, freedom / independent)

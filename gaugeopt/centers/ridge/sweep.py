@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -68,19 +68,17 @@ class _Step:
     nonnegative: bool
 
 
-@dataclass(frozen=True, eq=False)
-class _Solved:
-    """The new ``rows`` (m, 2, d) of some slices, and totals over them.
+class _Totals(NamedTuple):
+    """Over some slices that were solved.
 
     ``first``, ``second`` and ``inverses`` are for ``Prior.learned``. ``squares`` sums, over the
     cells, the products of a constant and the components.
     """
 
-    rows: Floats
     first: Floats
     second: Floats
-    inverses: Floats
     squares: Floats
+    inverses: Floats
     misfit: float
     freedom: float
 
@@ -103,7 +101,7 @@ def solve_mode(factors: Factors, mode: int, training: Training) -> Factors:
     ranges = _ranges(length, size)
     sent = 4 * length * sums_a_slice(size)
     solved = training.shards.add_up(_sums, _solve, ranges, step, *factors.tables, size=sent)
-    total = _added(solved)
+    total = _added([totals for _, totals in solved])
 
     weights = np.sqrt(total.squares.diagonal() / training.count)
     alive = weights**2 > _FADED * factors.noise
@@ -111,10 +109,10 @@ def solve_mode(factors: Factors, mode: int, training: Training) -> Factors:
     weights[0], weights[~alive] = 1.0, 1.0
     table = empty_table(length, size)
     units = np.array([1 / weights, (np.arange(size) < known) / weights**2], np.float32)
-    for slices, part in zip(ranges, solved, strict=True):
-        np.multiply(part.rows, units, out=table[slices.start : slices.stop, :, :size])
+    for slices, (rows, _) in zip(ranges, solved, strict=True):
+        np.multiply(rows, units, out=table[slices.start : slices.stop, :, :size])
     doubt = np.zeros((size, size))
-    doubt[np.tril_indices(size)] = noise * total.inverses
+    doubt[np.tril_indices(size)] = noise * total.inverses.sum(axis=1)
     prior = prior.learned(
         length, total.first, total.second, doubt + np.tril(doubt, -1).T,
         cautiously=training.nonnegative,
@@ -160,36 +158,28 @@ def _sums(
     return shard[step.mode].sums(summing, sums_a_slice(size), slices, step.groups, threads)
 
 
-def _solve(sums: Floats, threads: int, slices: range, step: _Step, *tables: Floats) -> _Solved:
+def _solve(
+    sums: Floats, threads: int, slices: range, step: _Step, *tables: Floats
+) -> tuple[Floats, _Totals]:
+    """The new rows (m, 2, d) of the ``slices``, and their totals."""
     size = len(step.weights)
     old = tables[step.mode][slices.start : slices.stop, 0, :size]
     rows = np.empty((len(slices), 2, size), np.float32)
 
-    def solve(block: slice) -> _Solved:
-        before = old[block] * step.weights
-        after, doubts = np.empty((2, *before.shape))
-        misfits, freedoms = np.empty((2, len(before)))
-        inverses = np.zeros((size * (size + 1) // 2, SHORT))
-        solve_slices(
-            sums[block], before, step.mean, step.penalty, step.nonnegative,
-            after, doubts, inverses, misfits, freedoms,
-        )  # fmt: skip
-        rows[block, 0], rows[block, 1] = after, step.noise * doubts
-        away, after[:, 0] = after - step.mean, 1.0
-        return _Solved(
-            rows, np.ones(len(away)) @ away, away.T @ away, inverses.sum(axis=1),
-            (after.T * sums[block, 0]) @ after, misfits.sum(), freedoms.sum(),
-        )  # fmt: skip
+    def solve(block: slice) -> _Totals:
+        means, doubts = old[block] * step.weights, np.empty(old[block].shape)
+        found = solve_slices(sums[block], means, step.mean, step.penalty, step.nonnegative, doubts)
+        rows[block, 0], rows[block, 1] = means, step.noise * doubts
+        away, means[:, 0] = means - step.mean, 1.0
+        squares = (means.T * sums[block, 0]) @ means
+        return _Totals(np.ones(len(away)) @ away, away.T @ away, squares, *found)
 
     blocks = chunks(len(slices), max(SHORT, _NUMBERS_A_BLOCK // sums.shape[1]))
-    return _added(parallel_map(solve, blocks, threads))
+    return rows, _added(parallel_map(solve, blocks, threads))
 
 
-def _added(parts: list[_Solved]) -> _Solved:
-    """The totals of all the parts, with the ``rows`` of the first."""
-    names = ("first", "second", "inverses", "squares", "misfit", "freedom")
-    totals: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
-    return replace(parts[0], **totals)
+def _added(parts: list[_Totals]) -> _Totals:
+    return _Totals._make(map(sum, zip(*parts, strict=True)))
 
 
 def _with(items: tuple[_Item, ...], position: int, item: _Item) -> tuple[_Item, ...]:

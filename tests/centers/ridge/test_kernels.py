@@ -52,13 +52,10 @@ def test_solutions_agree_with_numpy(nonnegative):
     sums = np.hstack([squares[:, *np.tril_indices(size + 1)], extra]).astype(np.float32)
     before, mean = random.random((count, size)) / 5, random.normal(size=size)
     penalty = np.eye(size) + 0.1
-    after, doubts = np.empty((2, count, size))
-    misfits, freedoms, inverses = np.empty(count), np.empty(count), np.zeros((10, 8))
-    solve_slices(
-        sums, before, mean, penalty, nonnegative, after, doubts, inverses, misfits, freedoms
-    )
+    after, doubts = before.copy(), np.empty((count, size))
+    inverses, misfit, all_freedom = solve_slices(sums, after, mean, penalty, nonnegative, doubts)
 
-    total = 0
+    total, misfits, freedoms = 0, [], []
     for k in range(count):
         design, targets = (
             designs[k, :, :size],
@@ -73,10 +70,12 @@ def test_solutions_agree_with_numpy(nonnegative):
             else np.linalg.solve(system, side)
         )
         np.testing.assert_allclose(after[k], best, atol=1e-4)
-        assert misfits[k] == pytest.approx(np.sum((targets - design @ best) ** 2), abs=1e-2)
+        misfits.append(np.sum((targets - design @ best) ** 2))
         freedom = np.trace(np.linalg.solve(system, gram))
-        assert freedoms[k] == pytest.approx(freedom, abs=1e-3)
+        freedoms.append(freedom)
         assert doubts[k] @ gram.diagonal() == pytest.approx(freedom, abs=1e-3)
         total += np.linalg.inv(system)
     np.testing.assert_allclose(inverses.sum(axis=1), total[np.tril_indices(size)], atol=1e-4)
+    assert misfit == pytest.approx(sum(misfits), abs=1e-2)
+    assert all_freedom == pytest.approx(sum(freedoms), abs=1e-3)
     assert (after == 0).any() == nonnegative
