@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -69,12 +69,6 @@ class Coherence:
             for k, band in enumerate(bands):
                 rest[k] = max(left[band].mean() / (count - size), _LEAST_VARIANCE) ** -0.5
         return cls(bands, roots, basis, rest)
-
-    def towards(self, other: Coherence, share: float) -> Coherence:
-        """What lies ``share`` of the way to ``other``. With a basis, that is ``other``."""
-        if self.basis is not None:
-            return other
-        return replace(other, roots=self.roots + share * (other.roots - self.roots))
 
     def inverse(self) -> Coherence:
         return Coherence(self.bands, np.linalg.inv(self.roots), self.basis, 1 / self.rest)

@@ -7,11 +7,11 @@ today resembles yesterday, shows as a correlation at one lag, here called an ech
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Floats
 
 # The background is linear between knots, on logarithmic axes. Knots lie this share of their
 # frequency apart, but by no fewer frequencies than the least, and no more than a share of all.
@@ -55,11 +55,11 @@ def first_guess(series: Floats) -> Floats:
     return (spectra @ variances + _LEAST_POWER).astype(np.float32)
 
 
-def estimate(periodogram: Floats, variable: Ints, observed: float) -> Floats:
+def estimate(periodogram: Floats, observed: float) -> Floats:
     """The spectra behind a ``periodogram`` (series, frequencies).
 
-    Series borrow from the others of their ``variable``. Only the share ``observed`` of their
-    points was measured, and the rest, being drawn, is no evidence of a cycle.
+    Series borrow from one another. Only the share ``observed`` of their points was measured, and
+    the rest, being drawn, is no evidence of a cycle.
     """
     periodogram = periodogram + _LEAST_POWER
     trust = observed**0.5
@@ -67,7 +67,7 @@ def estimate(periodogram: Floats, variable: Ints, observed: float) -> Floats:
     hats = _hats(periodogram.shape[1])
     background = np.exp((np.log(periodogram) @ hats.T / hats.sum(1) + np.euler_gamma) @ hats)
     cycles = _cycles(periodogram / background, trust)
-    background = _background(periodogram / cycles, variable)
+    background = _background(periodogram / cycles)
     return background * _cycles(periodogram / background, trust) + _LEAST_POWER
 
 
@@ -83,12 +83,10 @@ def _hats(frequencies: int) -> Floats:
     return np.array([np.interp(at, places, row) for row in np.eye(len(knots))], np.float32)
 
 
-def _background(periodogram: Floats, variable: Ints) -> Floats:
+def _background(periodogram: Floats) -> Floats:
     typical = np.exp(np.log(periodogram).mean(1, keepdims=True))
-    _, variable, sizes = np.unique(variable, return_inverse=True, return_counts=True)
-    entries = 1 / sizes[variable], (variable, np.arange(len(variable)))
-    means = sparse.csr_array(entries, dtype=np.float32) @ (periodogram / typical)
-    shared = _smoothed(means, 2, _BEND_PENALTY / sizes.mean())[variable]
+    mean = (periodogram / typical).mean(0, keepdims=True)
+    shared = _smoothed(mean, 2, _BEND_PENALTY / len(periodogram))
     return shared * _smoothed(periodogram / shared, 1, _DEPARTURE_PENALTY)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from gaugeopt.arrays import Floats, Ints
+from gaugeopt.arrays import Floats
 from gaugeopt.centers.series import power
 from gaugeopt.centers.series.coherence import Coherence, Spectra
 
@@ -58,14 +58,7 @@ class Process:
         """The inverse spectrum of each series, given the others."""
         return (self.coherence.own_precision() if self.coherence else 1) / self.power
 
-    @property
-    def sharpness(self) -> float:
-        """The log of the precision of a point given all others, averaged over the series."""
-        return float(np.log(self.own_precision().mean(1)).mean())
-
-    def refitted(
-        self, series: Floats, variable: Ints, observed: float, random: np.random.Generator
-    ) -> Process:
+    def refitted(self, series: Floats, observed: float, random: np.random.Generator) -> Process:
         """The process that suits ``series``, whose gaps hold a draw from this one."""
         if self.coherence is None:
             spectra, volatility = _spectra(series), self.volatility
@@ -75,19 +68,8 @@ class Process:
             calmed = shocks / np.sqrt(volatility)
             calmed *= np.sqrt(_mean_squares(shocks) / _mean_squares(calmed))
             spectra = self.coherence.inverse().decorrelate(_spectra(calmed)) / self._whitening
-        spectrum = power.estimate(np.abs(spectra) ** 2, variable, observed)
+        spectrum = power.estimate(np.abs(spectra) ** 2, observed)
         return Process(spectrum, Coherence.of(spectra * spectrum**-0.5, random), volatility)
-
-    def towards(self, other: Process, share: float) -> Process:
-        """The process that lies ``share`` of the way to ``other``."""
-        coherence = other.coherence
-        if coherence and self.coherence:
-            coherence = self.coherence.towards(coherence, share)
-        return Process(
-            self.power * (other.power / self.power) ** share,
-            coherence,
-            self.volatility + share * (other.volatility - self.volatility),
-        )
 
     def _decorrelated(self, spectra: Spectra) -> Spectra:
         return self.coherence.decorrelate(spectra) if self.coherence else spectra

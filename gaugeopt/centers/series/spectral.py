@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from gaugeopt.arrays import Bools, Floats, Ints
+from gaugeopt.arrays import Bools, Floats
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
 from gaugeopt.centers.series.coherence import related
 from gaugeopt.centers.series.conditional import Conditional
@@ -121,7 +121,7 @@ class JointSeries(Center):
         series = grid.gather((values - mean) / spread)
         start = start if start and (start.varying == varying).all() else None
         with fft.set_workers(resources.threads if series.size > _LEAST_THREADED_POINTS else 1):
-            process = _complete(series, panel.variable[varying], *_ROUNDS[number], start, resources)
+            process = _complete(series, *_ROUNDS[number], start, resources)
         filled[varying] = mean + spread * grid.read(series)
         return _Learned(panel.tensor(filled), cells, structure, number, varying, process, series)
 
@@ -151,25 +151,22 @@ def _lines(values: Floats, places: Floats) -> Floats:
 
 
 def _complete(
-    series: Floats,
-    variable: Ints,
-    refits: int,
-    steps: int,
-    start: _Learned | None,
-    resources: Resources,
+    series: Floats, refits: int, steps: int, start: _Learned | None, resources: Resources
 ) -> Process:
     """Learn the process behind ``series``, and put its mean in their gaps."""
     missing, learning, random = np.isnan(series), resources.budget.part(0.6), resources.random
     observed = 1 - float(missing.mean())
-    process = average = start.process if start else Process.first_guess(series)
+    process = start.process if start else Process.first_guess(series)
     series[missing] = start.series[missing] if start else 0.0
+    power = process.power
     for k in range(refits):
         if learning.exhausted:
             break
         Conditional(process, missing).draw(series, steps, _DRAW_TOLERANCE, random)
-        process = process.refitted(series, variable, observed, random)
+        process = process.refitted(series, observed, random)
         # An average takes out the draws' noise. The later ones are nearer, and count more.
-        average = average.towards(process, 2 / (k + 2)) if k else process
+        power = power * (process.power / power) ** (2 / (k + 2))
+    process = replace(process, power=power)
     steps *= _MEAN_STEPS_A_DRAW_STEP
-    Conditional(average, missing).mean(series, steps, _MEAN_TOLERANCE, resources.budget)
-    return average
+    Conditional(process, missing).mean(series, steps, _MEAN_TOLERANCE, resources.budget)
+    return process

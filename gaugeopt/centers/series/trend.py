@@ -13,16 +13,13 @@ from scipy import sparse
 
 from gaugeopt.arrays import Floats, Ints
 from gaugeopt.centers.contract import Center, Estimate, Resources, Structure
-from gaugeopt.centers.series.kalman import TrendModels
+from gaugeopt.centers.series.kalman import smooth
 from gaugeopt.centers.series.panel import Panel, time_mode
-from gaugeopt.tensors.dense import nearest_seen
 from gaugeopt.tensors.observations import Observations
 
 # Longer series at even steps have enough data for a spectrum, which describes them better.
 _MOST_EVEN_STEPS = 400
 _LEAST_STEPS = 3
-# The series of a variable share a drift if so many of them span a step.
-_LEAST_FOR_DRIFT = 5
 # A fill may leave the range of its series by this share of that range.
 _OVERSHOOT = 0.1
 # A series that has no steady trend is back at its mean this share of its span beyond its ends.
@@ -68,76 +65,41 @@ class LocalTrend(Center):
         panel = Panel.of(cells, structure)
         positions = structure.positions(time_mode(structure))
         filled = np.full_like(panel.values, np.nan)
-        rows = ~np.isnan(panel.values).all(1)
-        values = panel.values[rows]
-        variable = np.unique(panel.variable[rows], return_inverse=True)[1]
-        # Each series is tried by itself, and as a departure from the drift of its variable.
-        offsets = np.stack([np.zeros_like(values), _drifts(values, variable, positions)])
-        offsets += np.nanmean(values - offsets, 2, keepdims=True)
-        smoothed, size = offsets[1].copy(), max(1, _BLOCK_CELLS // len(positions))
+        rows = np.flatnonzero(~np.isnan(panel.values).all(1))
+        filled[rows] = np.nanmean(panel.values[rows], 1, keepdims=True)
         # In order of variable, so that a block holds many series of a kind to learn its prior from.
-        order = np.argsort(variable, kind="stable")
-        for block in np.array_split(order, math.ceil(len(order) / size)):
-            smoothed[block] = _smoothed(
-                values[block], offsets[:, block], variable[block], positions
-            )
+        rows = rows[np.argsort(panel.variable[rows], kind="stable")]
+        size = max(1, _BLOCK_CELLS // len(positions))
+        for block in np.array_split(rows, math.ceil(len(rows) / size)):
+            departures = panel.values[block] - filled[block]
+            filled[block] += _smoothed(departures, panel.variable[block], positions)
             if resources.budget.exhausted:
                 break
-        filled[rows] = smoothed
         return Estimate(panel.tensor(filled))
 
 
-def _smoothed(values: Floats, offsets: Floats, variable: Ints, positions: Floats) -> Floats:
-    """The average over all models, and over both ``offsets``, by their posterior weights."""
-    departures, models = values - offsets, TrendModels(*np.transpose(_SETTINGS)[..., None])
-    levels, evidence = models.smooth(departures.transpose(2, 0, 1), np.diff(positions))
-    limits = (end.transpose(2, 0, 1)[:, :, None] for end in _limits(departures, positions))
-    levels.clip(*limits, out=levels)
-    levels *= _persistence(departures, positions).transpose(2, 0, 1)[:, :, None]
-    weights = _posterior(evidence.reshape(-1, len(values)).T, variable).T.reshape(evidence.shape)
-    own = np.einsum("tvms,vms->st", levels, weights)
-    return np.asarray(own + np.einsum("vst,vs->st", offsets, weights.sum(1)))
+def _smoothed(values: Floats, variable: Ints, positions: Floats) -> Floats:
+    """The average over all models by their posterior weights, for series with a mean of zero."""
+    levels, evidence = smooth(values.T, np.diff(positions), np.array(_SETTINGS))
+    levels = _restrained(levels.swapaxes(0, 1), values.T, positions)
+    return np.asarray(np.einsum("mts,sm->st", levels, _posterior(evidence.T, variable)))
 
 
-def _drifts(values: Floats, variable: Ints, positions: Floats) -> Floats:
-    """For each series, the path that follows the median change of its variable at every step."""
-    # A change counts at every step between two observations, at the pace of the line through them.
-    before, after = nearest_seen(~np.isnan(values), 1)
-    before, after = before[:, :-1].clip(0), after[:, 1:].clip(max=len(positions) - 1)
-    rises = np.take_along_axis(values, after, 1) - np.take_along_axis(values, before, 1)
-    spans = np.maximum(positions[after] - positions[before], np.finfo(float).tiny)
-    changes, drifts = rises * (np.diff(positions) / spans), np.zeros_like(values)
-    for alike in np.flatnonzero(np.bincount(variable) >= _LEAST_FOR_DRIFT):
-        own = changes[variable == alike]
-        own[:, (~np.isnan(own)).sum(0) < _LEAST_FOR_DRIFT] = 0.0
-        drifts[variable == alike, 1:] = np.cumsum(np.nanmedian(own, 0))
-    return drifts
+def _restrained(levels: Floats, values: Floats, positions: Floats) -> Floats:
+    """``levels`` (models, steps, series), kept near the range of their ``values`` (steps, series).
 
-
-def _limits(values: Floats, positions: Floats) -> tuple[Floats, Floats]:
-    """How low and high each series may go. Beyond its ends, it may keep up its mean pace."""
-    lowest, highest = np.nanmin(values, 2, keepdims=True), np.nanmax(values, 2, keepdims=True)
-    margin = (highest - lowest) * (_OVERSHOOT + np.minimum(_beyond(values[0], positions), 1))
-    return lowest - margin, highest + margin
-
-
-def _persistence(values: Floats, positions: Floats) -> Floats:
-    """1 between a series' ends. Beyond them, one that went up and down fades back to its mean."""
-    seen = ~np.isnan(values)
-    first, last = seen.argmax(2), seen.shape[2] - 1 - seen[..., ::-1].argmax(2)
-    start, end = (np.take_along_axis(values, at[..., None], 2) for at in (first, last))
-    span = np.nanmax(values, 2, keepdims=True) - np.nanmin(values, 2, keepdims=True)
-    one_way = np.abs(end - start) / np.where(span > 0, span, 1.0)
-    return np.asarray(1 - np.minimum(_beyond(values[0], positions) / _FADING, 1) * (1 - one_way))
-
-
-def _beyond(values: Floats, positions: Floats) -> Floats:
-    """How far each step lies outside its series' observations, as a share of their span."""
-    times = np.where(np.isnan(values), np.nan, positions)
-    first, last = np.nanmin(times, 1, keepdims=True), np.nanmax(times, 1, keepdims=True)
-    return np.asarray(
-        np.abs(positions - np.clip(positions, first, last)) / np.maximum(last - first, 1)
-    )
+    Beyond its ends a series may keep up its mean pace. One that went up and down fades to zero.
+    """
+    seen, series = ~np.isnan(values), np.arange(values.shape[1])
+    first, last = seen.argmax(0), len(seen) - 1 - seen[::-1].argmax(0)
+    start, end, times = positions[first], positions[last], positions[:, None]
+    beyond = np.abs(times - times.clip(start, end)) / np.maximum(end - start, 1)
+    lowest, highest = np.nanmin(values, 0), np.nanmax(values, 0)
+    span, rise = highest - lowest, values[last, series] - values[first, series]
+    margin = span * (_OVERSHOOT + np.minimum(beyond, 1))
+    one_way = np.abs(rise) / np.where(span > 0, span, 1.0)
+    persistence = 1 - np.minimum(beyond / _FADING, 1) * (1 - one_way)
+    return np.asarray(levels.clip(lowest - margin, highest + margin) * persistence)
 
 
 def _posterior(log_evidence: Floats, variable: Ints) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaugeopt.centers.series.conditional import Conditional
-from gaugeopt.centers.series.kalman import TrendModels
+from gaugeopt.centers.series.kalman import smooth
 from gaugeopt.centers.series.process import Process
 from gaugeopt.runtime.budget import Budget
 
@@ -16,7 +16,7 @@ def learned(count, length):
     series = (series / series.std()).astype(np.float32)
     process = Process.first_guess(series)
     for _ in range(2):
-        process = process.refitted(series, np.zeros(count, int), 1.0, random)
+        process = process.refitted(series, 1.0, random)
     units = np.eye(series.size, dtype=np.float32).reshape(-1, count, length)
     whitening = np.array([process.shocks(unit).ravel() for unit in units], float).T
     precision = whitening.T @ (whitening / process.volatility.reshape(-1, 1))
@@ -49,11 +49,11 @@ def test_a_trend_is_the_kriging_of_its_variogram():
     seen, lags = ~np.isnan(values), np.abs(times[:, None] - times)
     differences, offsets = np.diff(np.eye(seen.sum()), axis=0), []
     for settings in (3.0, 0.2, 0.1), (20.0, 0.01, 2.0):
-        model = TrendModels(*np.reshape(settings, (3, 1, 1)))
-        fading = model.memory * (lags + model.memory * np.expm1(-lags / model.memory))
-        covariance = 1e6 - fading - model.jitter * lags / 2  # the level is all but free
-        observed = covariance[seen][:, seen] + model.noise * np.eye(seen.sum())
-        levels, evidence = model.smooth(values[:, None, None], np.diff(times))
+        memory, jitter, noise = settings
+        fading = memory * (lags + memory * np.expm1(-lags / memory))
+        covariance = 1e6 - fading - jitter * lags / 2  # the level is all but free
+        observed = covariance[seen][:, seen] + noise * np.eye(seen.sum())
+        levels, evidence = smooth(values[:, None], np.diff(times), np.array([settings]))
         expected = covariance[:, seen] @ np.linalg.solve(observed, values[seen])
         assert levels.ravel() == pytest.approx(expected, abs=1e-4)
         changes, spread = np.diff(values[seen]), differences @ observed @ differences.T

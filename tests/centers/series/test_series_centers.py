@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import gaugeopt
 from gaugeopt.centers.contract import Resources, Structure
 from gaugeopt.centers.series.spectral import JointSeries
 from gaugeopt.centers.series.trend import LocalTrend
@@ -93,7 +94,8 @@ def test_a_trend_goes_by_the_true_spacing():
 def test_short_series_borrow_the_drift_of_their_kind():
     truth = np.cumsum(0.3 * noise(10, 1), 0) + noise(1, 60, seed=3) + 0.01 * noise(10, 60, seed=4)
     hidden = scattered(truth.shape, 0.2)
-    assert error(LocalTrend(), truth, hidden) < 0.04
+    filled = gaugeopt.fill(np.where(hidden, np.nan, truth), ordered=[0])
+    assert np.sqrt(np.mean((filled - truth)[hidden] ** 2)) < 0.04
 
 
 @BOTH
