@@ -1,7 +1,6 @@
 """The three centres for tables: a covariance, clusters of rows, and forests."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
@@ -38,13 +37,14 @@ class TableEstimate(Estimate):
         self.model, self.shrinkage = model, shrinkage
 
 
-class TableCenter(Center):
-    """Learns from a sample of the rows, starting with their covariance, then fills them all.
+class Covariance(Center):
+    """Each gap is a linear function of the cells that its row has.
 
-    ``layout_of`` says which table ``by_slice`` picks.
+    It learns from a sample of the rows, then fills them all. The other centres for tables start
+    from its covariance. ``layout_of`` says which table ``by_slice`` picks.
     """
 
-    noun: str
+    noun = "covariance"
     learns_in_a_window = True
     mixtures = 0
     trees = 0
@@ -52,10 +52,6 @@ class TableCenter(Center):
     def __init__(self, by_slice: bool = False, pilot: Center | None = None) -> None:
         self.by_slice, self.pilot, self.fills_rows = by_slice, pilot, not by_slice
         self.name = f"{self.noun} of {'slices' if by_slice else 'rows'}"
-
-    @abstractmethod
-    def _learn(self, whole: Mixture, sample: Floats, plan: Plan, resources: Resources) -> RowModel:
-        """The model of ``sample``, given the single component that describes the ``whole``."""
 
     def cost(self, structure: Structure) -> float:
         layout = layout_of(structure, self.by_slice)
@@ -96,6 +92,10 @@ class TableCenter(Center):
         model = self._learn(whole, sample, plan, resources)
         return TableEstimate(layout, fill_rows(model, table, resources.threads), model, shrinkage)
 
+    def _learn(self, whole: Mixture, sample: Floats, plan: Plan, resources: Resources) -> RowModel:
+        """The model of ``sample``, given the single component that describes the ``whole``."""
+        return whole
+
     def _plan(self, workload: TableCosts, work: float, final: bool) -> Plan:
         work = min(work, _ample_work(workload))
         plan = workload.plan(self.mixtures, self.trees, work)
@@ -104,16 +104,7 @@ class TableCenter(Center):
         return doubled if final and workload.cost(doubled) <= work else plan
 
 
-class Covariance(TableCenter):
-    """Each gap is a linear function of the cells that its row has."""
-
-    noun = "covariance"
-
-    def _learn(self, whole: Mixture, sample: Floats, plan: Plan, resources: Resources) -> RowModel:
-        return whole
-
-
-class Clusters(TableCenter):
+class Clusters(Covariance):
     """Each cluster of rows has its own linear functions, for coarse and for fine clusterings."""
 
     noun = "clusters"
@@ -124,7 +115,7 @@ class Clusters(TableCenter):
         return _average(whole, sample, [root, root / 2, 4, 1.5 * root], plan, resources)
 
 
-class Forests(TableCenter):
+class Forests(Covariance):
     """Trees follow steps, thresholds and columns of a few values, as no linear function does."""
 
     noun = "forests"
@@ -159,7 +150,7 @@ def _ample_work(workload: TableCosts) -> float:
     return _AMPLE_WORK + _AMPLE_WORK_A_CELL * workload.rows * workload.columns
 
 
-def _family(by_slice: bool) -> tuple[TableCenter, ...]:
+def _family(by_slice: bool) -> tuple[Covariance, ...]:
     linear = Covariance(by_slice)
     clusters = Clusters(by_slice, pilot=linear)
     return linear, clusters, Forests(by_slice, pilot=clusters)
