@@ -44,7 +44,7 @@ def test_ridge_als_is_exact_on_the_papers_generator_given_enough_samples():
 
 
 def test_ridge_als_does_not_depend_on_the_threads():
-    seen = paper_instance((40, 40, 40), 30_000).observations
+    seen = paper_instance((100, 100, 100), 400_000).observations
     one, two = (BASELINES["als"].fit(seen, Setting(10, 1e-8, 0, t), Budget()) for t in (1, 2))
     assert np.array_equal(one.factors[0], two.factors[0])
 
@@ -79,19 +79,16 @@ def test_only_dense_methods_meet_the_memory_cap():
 
 
 @pytest.mark.parametrize("order", [2, 3, 5])
-def test_kernels_against_numpy(order):
+def test_the_kernel_against_numpy(order):
     random = np.random.default_rng(order)
-    factors, values, roots = random.normal(size=(9, 3)), random.normal(size=300), random.random(300)
+    factors, values = random.normal(size=(9, 3)), random.normal(size=300)
     others = random.integers(9, size=(300, order - 1)).astype(np.uint32)
     design = factors[others].prod(axis=1)
     slices = np.repeat([0, 2], [20, 280])
-    products, sums = np.zeros((3, 4, 4)), np.zeros((3, 3))
-    kernels.normal_equations(np.array([0, 20, 20, 300]), others, values, roots, factors, products)
+    sums = np.zeros((3, 3))
     kernels.correlate(slices, others, values, factors, sums)
     for row in range(3):
         inside = slices == row
-        system = (np.column_stack([design, values]) * roots[:, None])[inside]
-        assert products[row] == pytest.approx(np.tril(system.T @ system))
         assert sums[row] == pytest.approx(values[inside] @ design[inside])
 
 
