@@ -17,9 +17,11 @@ class Category(Kind):
 
     @classmethod
     def is_suggested(cls, heading: str, values: Floats, along_time: bool) -> bool:
-        if _PLACE_WORDS & words_of(heading):  # such codes need not repeat
+        words = words_of(heading)
+        # A home_zip need not repeat, but postal_workers are a number.
+        if _PLACE_WORDS & words and heading.lower().endswith((*_PLACE_WORDS, "code")):
             return bool(np.nanmax(values % 1) == 0 and np.nanmax(values) > 1)
-        return bool({"code", "id"} & words_of(heading)) and could_be_codes(values)
+        return bool({*_PLACE_WORDS, "code", "id"} & words) and could_be_codes(values)
 
     def encode(self, values: Floats) -> Floats:
         return np.where(np.isnan(values)[..., None], np.nan, values[..., None] == _common(values))

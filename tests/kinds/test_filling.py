@@ -14,6 +14,7 @@ import gaugeopt
 from gaugeopt.io.adapt import adapt
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import python_settings
+from gaugeopt.kinds.category import Category
 from tests.cli.running import run
 from tests.io.writing import refill
 
@@ -316,6 +317,12 @@ def test_codes_that_seldom_repeat_are_never_averaged(codes):
     frame = frame.assign(rent=random.normal(size=100)).mask(np.arange(100)[:, None] % 9 == [2, 5])
     filled = gaugeopt.fill(frame)
     assert set(filled.zip) == set(frame.zip.dropna())
+
+
+@pytest.mark.parametrize(("name", "is_code"), [("Home Zip Code", True), ("postal_workers", False)])
+def test_a_name_that_only_speaks_of_places_makes_no_code(name, is_code):
+    numbers = np.random.default_rng(0).permutation(np.arange(10_000.0, 10_100))
+    assert Category.is_suggested(name, numbers, along_time=False) == is_code
 
 
 def test_a_total_is_found_where_the_latest_reading_comes_first():
