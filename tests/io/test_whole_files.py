@@ -41,6 +41,17 @@ def test_a_text_file_comes_back_line_for_line(tmp_path, text):
     assert (tmp_path / "out.csv").read_text() == text.replace("@", "7")
 
 
+def test_text_written_as_parquet_keeps_its_totals_and_unlabelled_rows(tmp_path):
+    text = "site,a,b\nx,1.5,\ny,2,4.5\n\n,1,1\nz,,6\nw,1,2\nTotal,5.5,13.5\n\nSource: the city\n"
+    (tmp_path / "in.csv").write_text(text)
+    refill(tmp_path / "in.csv", tmp_path / "out.parquet", fill=7.0)
+    assert pq.read_table(tmp_path / "out.parquet").to_pydict() == {
+        "site": ["x", "y", None, "z", "w", "Total"],
+        "a": [1.5, 2, 1, 7, 1, 5.5],
+        "b": [7, 4.5, 1, 6, 2, 13.5],
+    }
+
+
 def test_added_rows_get_their_descriptions_and_the_parts_of_their_date(tmp_path):
     days = pd.date_range("2024-02-24", periods=10)
     rows = [

@@ -41,9 +41,11 @@ class FilledArrow:
         """For each block its rows in the input, or -1, and its table."""
         for block, stretch in self._table.stretches():
             arrays = [self._array(k, stretch[k], block.rows) for k in self._fields]
-            table, inside = pa.table(arrays, schema=self.schema), block.indices[:, 0] >= 0
-            has_room = self._given or any(c.source is not None for c in self._table.columns)
-            yield block.rows, table if has_room or inside.all() else table.filter(inside)
+            table, is_row = pa.table(arrays, schema=self.schema), block.indices[:, 0] >= 0
+            if not (self._given or is_row.all()):  # an empty line or a footnote is no row
+                is_row |= np.any([array.is_valid() for array in arrays[1:]], axis=0)
+                table = table.filter(is_row)
+            yield block.rows, table
 
     def _own_fields(self, given: GivenTable) -> dict[int, Any]:
         """By the number of the column. A new one follows that before it."""
