@@ -58,7 +58,7 @@ class Prover:
         """
         self.used = True
         found = self.exact.maximize(objective, budget=budget, **question)
-        if objective.any():
+        if found.bound < np.abs(objective).sum():  # or no atom could be worth more
             self._search_against(found.bound, objective, budget.overtime(_CHECK_SECONDS))
         for message in self.exact.warnings:
             if message not in self._told:

@@ -123,27 +123,29 @@ def sweep(
     limits: Ints,
     nonnegative: bool,
     temperatures: Floats,
+    done: int,
     noise: Floats,
-    seed: int,
+    generator: Words,
     bits: Words,
     scores: Floats,
 ) -> bool:
     """One heat-bath pass over all modes at each temperature; zero gives the greedy step.
 
     ``totals`` (Σr,) sums ``values`` by slice, and ``rough`` has them in whole ``rough_unit``s.
-    ``limits`` (p,) holds an ordered mode's changes, and
-    -1 for other modes. ``noise`` is logistic, of length 2^k + 64. Leaves the atoms' values in
-    ``scores`` (64,), and returns true on reaching a greedy pass that improves no lane.
+    ``limits`` (p,) holds an ordered mode's changes, and -1 for other modes. ``noise`` is logistic,
+    of length 2^k + 64. Leaves the atoms' values in ``scores`` (64,) and its random state in
+    ``generator`` (1,), so a later call can go on after the temperatures that are ``done``.
+    Returns true on reaching a greedy pass that improves no lane.
     """
     zero, whole_zero = splat(np.float32(0)), splat(np.int16(0))
-    state, span = np.uint64(seed), np.uint64(len(noise) - LANES - 1)
+    state, span = generator[0], np.uint64(len(noise) - LANES - 1)
     longest = 0
     for mode in range(len(limits)):
         if limits[mode] >= 0:
             longest = max(longest, offsets[mode + 1] - offsets[mode])
     gains, noisy = np.empty(longest * LANES, np.float32), np.empty(longest * LANES, np.float32)
-    score = zero
-    for step in range(len(temperatures)):
+    score = load(scores, 0)
+    for step in range(done, len(temperatures)):
         heat, before = splat(temperatures[step]), score
         for mode in range(len(limits)):
             first, end = offsets[mode], offsets[mode + 1]
@@ -183,6 +185,7 @@ def sweep(
         greedy = step > 0 and temperatures[step - 1] == 0 and temperatures[step] == 0
         if greedy and at_least(before, score) == ~np.uint64(0):
             return True
+    generator[0] = state
     return False
 
 

@@ -20,6 +20,7 @@ _WORK_PER_CALL = 20_000_000  # between looks at the clock
 _WORK_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
 _THOROUGH_WORK, _THOROUGH_SWEEPS = 100_000_000, 200  # limits on a block's last look
 _SLICE_WORK = 6  # deciding a slice costs as much as this many cells
+_STATE_WORK = 4  # and a state of an ordered mode's dynamic programme as much as this many
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class LocalSearch:
             if limit < cells.shape[mode] - 1:
                 self._limits[mode] = limit
         self.sweep_work = len(self.entries) + _SLICE_WORK * cells.atom_length
+        # Plans leave this work out, so that a long ordered mode is annealed as well as any other.
+        self._order_work = _STATE_WORK * int(2 * (self._limits + 1) @ cells.shape)
 
     @property
     def thorough(self) -> Effort:
@@ -77,18 +80,22 @@ class LocalSearch:
             [np.linspace(effort.hot, effort.cold, effort.sweeps), np.zeros(effort.climbs)]
         ).astype(np.float32)
         stride = max(2, _WORK_PER_CALL // self.sweep_work)
+        pace = max(1, _WORK_PER_CALL // self._order_work) if self._order_work else stride
 
         def climb(block: tuple[Words, int]) -> Floats:
             bits, seed = block
             scores = np.empty(LANES, np.float32)
             for first in range(0, len(temperatures), stride):
-                converged = kernels.sweep(
-                    self.cells.offsets, self.starts, self.others, *arranged, self._limits,
-                    self.family.nonnegative, temperatures[first : first + stride], _noise(),
-                    seed + first, bits, scores,
-                )  # fmt: skip
-                if converged or budget.exhausted:
-                    break
+                heats = temperatures[first : first + stride]
+                generator = np.array([seed + first], np.uint64)
+                for done in range(0, len(heats), pace):
+                    converged = kernels.sweep(
+                        self.cells.offsets, self.starts, self.others, *arranged, self._limits,
+                        self.family.nonnegative, heats[: done + pace], done, _noise(), generator,
+                        bits, scores,
+                    )  # fmt: skip
+                    if converged or budget.exhausted:
+                        return scores
             return scores
 
         seeds = random.integers(2**62, size=effort.blocks).tolist()

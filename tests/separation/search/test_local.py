@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gaugeopt.runtime.budget import Budget
-from gaugeopt.separation.search import kernels
+from gaugeopt.separation.search import kernels, local
 from gaugeopt.separation.search.local import Effort, LocalSearch
 from gaugeopt.tensors.atoms import AtomFamily
 from gaugeopt.tensors.cells import Cells
@@ -66,4 +66,31 @@ def test_threads_do_not_change_the_result():
         .atoms
         for threads in (1, 3)
     ]
+    np.testing.assert_array_equal(*found)
+
+
+def test_a_long_ordered_mode_is_searched_one_sweep_between_looks_at_the_clock(monkeypatch):
+    cells, objective = instance((2, 20_000))
+    search, sweep, passes = LocalSearch(cells, AtomFamily(False, ((1, 141),))), kernels.sweep, []
+
+    def counted(*arguments):
+        temperatures, done = arguments[9:11]
+        passes.append(len(temperatures) - done)
+        return sweep(*arguments)
+
+    monkeypatch.setattr(kernels, "sweep", counted)
+    (atom,) = search.run(
+        objective, Effort(1, 40, keep=1), np.random.default_rng(0), Budget(0)
+    ).atoms
+    assert passes == [1]
+    assert search.family.contains(atom, cells.shape)
+
+
+def test_looks_at_the_clock_within_an_ordered_search_do_not_change_the_result(monkeypatch):
+    cells, objective = instance((6, 40, 5))
+    found = []
+    for state_work in (0, 10**9):
+        monkeypatch.setattr(local, "_STATE_WORK", state_work)
+        search = LocalSearch(cells, AtomFamily(False, ((1, 6),)))
+        found.append(search.run(objective, Effort(2, 10), np.random.default_rng(0), Budget()).atoms)
     np.testing.assert_array_equal(*found)
