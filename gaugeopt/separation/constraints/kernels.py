@@ -10,7 +10,7 @@ from gaugeopt.runtime.parallel import inlined, kernel
 Sparse = tuple[Ints, Ints, Ints]
 
 # One move changes at most this many variables.
-_LONGEST_CHAIN = 32
+LONGEST_CHAIN = 32
 
 
 @inlined
@@ -59,10 +59,8 @@ def _move(
             for k in range(rows[0][row], rows[0][row + 1]):
                 column = rows[1][k]
                 by = 1 if (sums[row] < sides[row, 0]) == (rows[2][k] > 0) else -1
-                free = ranges[column, 0] <= x[column] + by <= ranges[column, 1]
-                for link in range(length):
-                    free &= chain[link, 0] != column
-                if free and by * gains[column] > best:
+                in_range = ranges[column, 0] <= x[column] + by <= ranges[column, 1]
+                if by * gains[column] > best and in_range and column not in chain[:length, 0]:
                     chain[length, 0], chain[length, 1], best = column, by, by * gains[column]
             if best > -np.inf:
                 broken += _step(columns, sides, sums, x, chain[length, 0], chain[length, 1])
@@ -95,7 +93,7 @@ def anneal(
     """
     random.seed(seed)  # Numba's own generator, of which each thread has one
     first_own, count = offsets[-1], points.shape[1]
-    gains, chain = np.empty(count), np.empty((_LONGEST_CHAIN, 2), np.int64)
+    gains, chain = np.empty(count), np.empty((LONGEST_CHAIN, 2), np.int64)
     for point in range(len(points)):
         x, sums = points[point], row_sums[point]
         for turn in range(len(schedule) * (len(offsets) - 1)):

@@ -27,7 +27,10 @@ class ConstrainedSearch(LocalSearch):
 
     def __init__(self, cells: Cells, family: AtomFamily, rows: AtomRows, threads: int = 1) -> None:
         super().__init__(cells, family, threads)
-        self._rows, self.sweep_work = rows, _SLOWDOWN * (self.sweep_work + rows.matrix.nnz)
+        # Each variable's move scans its rows, and does so again for each own variable it sets off.
+        scans = int(np.square(np.diff(rows.matrix.indptr), dtype=np.int64).sum())
+        links = min(1 + rows.own_count, kernels.LONGEST_CHAIN)
+        self._rows, self.sweep_work = rows, _SLOWDOWN * (self.sweep_work + links * scans)
         self._ranges = np.vstack([np.tile([0, 1], (cells.atom_length, 1)), rows.own_bounds])
         largest = abs(rows.matrix).max(axis=1).toarray().ravel()
         self._sides = np.column_stack([rows.lower, rows.upper, largest])
