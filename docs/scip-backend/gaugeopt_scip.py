@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -91,6 +93,7 @@ class ScipSolver(Solver):
             total = quicksum(matrix.data[term] * self._x[matrix.indices[term]] for term in terms)
             model.addCons(ExprCons(total, *(b if math.isfinite(b) else None for b in limits)))
         self._stopped = False
+        self._log = problem.log if problem.keeps_log else None
 
     def stop(self) -> None:
         # interruptSolve() is an error in some of SCIP's stages; a time limit may be set in all.
@@ -122,7 +125,7 @@ class ScipSolver(Solver):
             for x, value in zip(self._x, warm_start, strict=True):
                 model.setSolVal(start, x, value)
             model.addSol(start)
-        model.optimizeNogil()  # plain optimize() would keep stop() from running
+        self._optimize()
 
         status, bound = model.getStatus(), model.getDualbound()
         if status not in _REASONS and not status.endswith("limit"):
@@ -137,3 +140,17 @@ class ScipSolver(Solver):
             nodes=model.getNTotalNodes(),
             status=status,
         )
+
+    def _optimize(self) -> None:
+        """Plain ``optimize()`` would keep ``stop()`` from running."""
+        if self._log is None:
+            self._model.optimizeNogil()
+            return
+        with TemporaryDirectory() as folder:  # a silenced SCIP still writes its log file
+            path = Path(folder, "scip.log")
+            self._model.setLogfile(str(path))
+            try:
+                self._model.optimizeNogil()
+            finally:
+                self._model.setLogfile(None)
+                self._log(path.read_text(errors="replace"))
