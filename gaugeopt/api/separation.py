@@ -19,6 +19,7 @@ from gaugeopt.io.settings import ReadSettings
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.separation.declared import DeclaredModel
 from gaugeopt.separation.exact.prover import Prover
+from gaugeopt.separation.exact.turn import bound_meets_value
 from gaugeopt.tensors.atoms import AtomFamily, split_factors
 from gaugeopt.tensors.cells import Cells
 
@@ -108,9 +109,11 @@ class Separation:
             )
         self._declared.load(found.atom)
         factors = split_factors(np.array(found.atom), self.shape)
-        return Found(
-            found.value, found.bound, factors, found.reason, oracle.name, found.seconds, found.nodes
-        )
+        value, bound, reason = found.value, found.bound, found.reason
+        is_open = not bound_meets_value(self._objective, value, bound)
+        if (reason == Reason.OPTIMAL and is_open) or (reason == Reason.BOUND and bound > ceiling):
+            reason = Reason.LIMIT  # whatever the solver said
+        return Found(value, bound, factors, reason, oracle.name, found.seconds, found.nodes)
 
 
 def _stop(name: str, given: object, never: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
@@ -44,14 +45,14 @@ class DeclaredModel:
         self._shape, self._nodes = cells.shape, variables(model, products)
         self._own: list[Any] = []
         self._added: AtomRows | None = None
-        self._rows = {id(row): (row, row.expr) for row in _active(model, pyo.Constraint)}
+        self._rows = ComponentMap((row, row.expr) for row in _active(model, pyo.Constraint))
         self._objectives = _objectives(model)
         # Each product has equally many rows, in the order of the levels.
-        self._definitions: dict[int, list[Any]] = {}
+        self._definitions = ComponentMap()
         rows, made = list(model.product_rows.values()), np.vstack(products.levels)[:, 0].tolist()
         for position, row in enumerate(rows):
             node = self._nodes[made[position * len(made) // len(rows)]]
-            self._definitions.setdefault(id(node), []).append(row)
+            self._definitions.setdefault(node, []).append(row)
 
     def added_rows(self) -> AtomRows | None:
         """The new rows, bounds and fixed values, if any. Raises InputError for any other change."""
@@ -66,7 +67,7 @@ class DeclaredModel:
                     column_of[id(variable)] = len(column_of)
                     self._own.append(variable)
                     # A product is whole because its own rows come with it.
-                    definition = self._definitions.get(id(variable), [])
+                    definition = self._definitions.get(variable, [])
                     own_bounds.append((0, 1) if definition else _whole_range(variable))
                     pending += map(_read_row, definition)
             if terms:
@@ -91,7 +92,7 @@ class DeclaredModel:
 
     def _new_rows(self) -> Iterator[_Row]:
         for row in _active(self.model, pyo.Constraint):
-            if id(row) not in self._rows:
+            if row not in self._rows:
                 yield _read_row(row)
         for node in self._nodes:
             lower, upper = (node.value, node.value) if node.fixed else node.bounds
@@ -101,7 +102,7 @@ class DeclaredModel:
     def _check_unchanged(self) -> None:
         model, advice = self.model, "Add rows and variables only, or solve it with Pyomo itself"
         active = {id(row) for row in _active(model, pyo.Constraint)}
-        for row, expression in self._rows.values():
+        for row, expression in self._rows.items():
             if id(row) not in active or row.expr is not expression:
                 raise InputError(f"one of gaugeopt's own rows was changed or removed. {advice}")
         if [*map(id, _objectives(model))] != [*map(id, self._objectives)]:

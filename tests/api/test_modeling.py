@@ -1,3 +1,4 @@
+import copy
 import itertools
 from dataclasses import replace
 
@@ -186,3 +187,21 @@ def test_bad_arguments_are_named():
         Separation(TENSOR, formulation="tight")
     with pytest.raises(GaugeoptError, match="too large"):
         Separation(np.ones((400, 400)))
+
+
+@pytest.mark.filterwarnings("ignore:Backend 'highs' gives no proof")
+@pytest.mark.parametrize("options", [{"mip_rel_gap": 0.5}, {"solve_relaxation": True}], ids=str)
+def test_a_solver_is_not_believed_that_calls_an_open_gap_optimal(options):
+    call = Separation(np.random.default_rng(0).normal(size=(5, 5, 4)))
+    found = call.solve("highs", solver_options=options)
+    assert found.bound > 1.01 * found.value
+    assert found.reason == "limit"
+
+
+def test_a_copy_takes_rows_of_its_own():
+    call = Separation(TENSOR)
+    other = copy.deepcopy(call)
+    other.model.cell[0, 0, 0].fix(0)
+    allowed = ATOMS[:, [0, 3, 7]].prod(axis=1) < 0
+    assert other.solve().value == pytest.approx(VALUES[allowed].max())
+    assert call.solve().value == pytest.approx(VALUES.max())

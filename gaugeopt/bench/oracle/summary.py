@@ -6,9 +6,10 @@ from statistics import median
 
 from gaugeopt.bench.oracle import scores
 from gaugeopt.bench.oracle.questions import CUTOFF, CUTOFF_SHARE, PROOF
-from gaugeopt.bench.oracle.verdicts import PROOF_GAP, Jury
+from gaugeopt.bench.oracle.verdicts import Jury
 from gaugeopt.bench.rows import Key, Outcome, Row
 from gaugeopt.bench.tables import NOTHING, figure, footnotes, grouped, median_row, plain, table_of
+from gaugeopt.separation.exact.turn import PROOF_GAP
 
 
 def paragraphs(rows: Sequence[Row], jury: Jury) -> list[str]:

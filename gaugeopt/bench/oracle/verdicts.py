@@ -8,11 +8,9 @@ import numpy as np
 
 from gaugeopt.bench.oracle.questions import Question
 from gaugeopt.bench.rows import Key, Outcome, Row, read_rows, write_rows
+from gaugeopt.separation.exact.turn import bound_meets_value
 
-PROOF_GAP = 1e-6  # as a share of the value; the tolerance of ``dual_norm``
-# Shares of ‖objective‖₁. The first covers what is added to every MIP solver's bound. The second
-# need only cover rounding, since values are recomputed from atoms.
-_PADDING, _ROUNDING = 1e-8, 1e-12
+_ROUNDING = 1e-12  # of ‖objective‖₁, which is enough since values are recomputed from atoms
 _CAUGHT = "gave a false bound"  # the oracle's error, where a backend's own atom refutes its bound
 
 Finder = tuple[float, str]
@@ -32,7 +30,7 @@ def judged(row: Row, question: Question, best: Finder | None = None) -> Row:
         return replace(row, outcome=Outcome.REFUTED, reason=reason)
     if row.outcome == Outcome.REFUTED:  # by an atom that this run does not know of
         return row
-    meets = row.bound - row.value <= PROOF_GAP * abs(row.value) + _PADDING * size
+    meets = bound_meets_value(call.objective, row.value, row.bound)
     if meets or row.value >= call.stop_at_value or row.bound <= call.stop_at_bound:
         return replace(row, outcome=Outcome.DONE)
     if row.outcome == Outcome.DONE:

@@ -17,6 +17,9 @@ from gaugeopt.separation.mip.solver_log import LogFolder, Point
 from gaugeopt.separation.mip.solver_problem import ROUNDING_PADDING, Request, Response
 from gaugeopt.tensors.cells import Cells
 
+PROOF_GAP = 1e-6  # as a share of the value; the tolerance of ``dual_norm``
+_PADDING = 1e-8  # of ‖objective‖₁; it covers what is added to every MIP solver's bound
+
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
@@ -162,6 +165,10 @@ class Turn:
 
 def atom_value(cells: Cells, objective: Floats, atom: Atoms) -> float:
     return float((objective * cells.evaluate(atom)).sum())  # summed in pairs, unlike a dot product
+
+
+def bound_meets_value(objective: Floats, value: float, bound: float) -> bool:
+    return bound - value <= PROOF_GAP * abs(value) + _PADDING * float(np.abs(objective).sum())
 
 
 def false_bound(backend: str, bound: float, value: float) -> BackendError:
