@@ -1,6 +1,6 @@
 """The ``constraints`` of a fit: from the user's rule to rows on the compact tensor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,17 +27,21 @@ def rows_of(rule: Callable[[Any], object], cells: Cells, options: Options) -> At
             f"in the rule of constraints: {error.args[0]}. Modes and slices count from 0, the "
             f"shape is {cells.shape}, and only observed cells have a variable"
         ) from error
-    is_loose = isinstance(returned, pyo.Constraint) and returned.model() is not declared.model
-    if (
-        is_loose
-        or isinstance(returned, list)
-        or (hasattr(returned, "is_expression_type") and returned.is_expression_type())
-    ):
+    if _is_loose(returned, declared.model):
         raise InputError(
             "the rule of constraints must add its rows to the model, and not return them: "
             "write model.name = pyo.Constraint(expr=...)"
         )
     return declared.added_rows()
+
+
+def _is_loose(returned: Any, model: pyo.ConcreteModel) -> bool:
+    """Whether this is, or holds, a row that is not in the model."""
+    if isinstance(returned, list | tuple | Iterator):
+        return any(_is_loose(each, model) for each in returned)
+    if isinstance(returned, pyo.Constraint):
+        return returned.model() is not model
+    return hasattr(returned, "is_expression_type") and returned.is_expression_type()
 
 
 def with_mentioned(slices: SliceMap, rows: AtomRows) -> SliceMap:

@@ -50,6 +50,8 @@ def find_backend(backend: str | Backend) -> Backend:
         return found
     if (error := _named(_plugins().failures, backend)) is not None:
         raise BackendError(f"backend {backend!r} is not usable: {error}. {_others()}")
+    if is_auto(backend):
+        raise BackendError(f"{AUTO!r} is no solver: name one of {', '.join(usable_backends())}")
     raise BackendError(f"unknown backend {backend!r}. {_others()}")
 
 

@@ -95,6 +95,8 @@ def test_a_saved_model_needs_no_rule_and_says_what_its_bound_is_for(tmp_path):
         ({"record_oracle": "calls.npz"}, "does not go with record_oracle"),
         ({"constraints": [1]}, "constraints must be a function"),
         ({"constraints": lambda m: m.sigma[0, 0] == 1}, "must add its rows"),
+        ({"constraints": lambda m: [m.sigma[0, 0] == 1]}, "must add its rows"),
+        ({"constraints": lambda m: (m.sigma[0, k] == 1 for k in (0, 2))}, "must add its rows"),
         ({"constraints": lambda m: m.sigma[0, 4].fix(1)}, r"the shape is \(4, 3, 3\)"),
         ({"constraints": as_rule([(np.ones(10), 11, 12)])}, "infeasible"),
     ],
@@ -109,6 +111,11 @@ def test_a_rule_that_adds_nothing_is_pointed_out():
     with pytest.warns(GaugeoptWarning, match="added no row"):
         fit = complete(DATA, radius=1, constraints=lambda model: None)
     assert fit.loss == pytest.approx(optimal_loss(CELLS, VALUES, DATA.shape, 1), abs=2e-6)
+
+
+def test_a_rule_may_do_its_work_in_a_comprehension():
+    fit = complete(DATA, radius=1, constraints=lambda m: [m.sigma[0, k].fix(1) for k in (2, 3)])
+    assert fit.loss == pytest.approx(complete(DATA, radius=1, constraints=twins).loss, abs=2e-6)
 
 
 def test_a_backend_object_needs_no_installing(tmp_path):
@@ -196,3 +203,8 @@ def test_the_norms_and_the_commands_keep_logs_off_standard_output(tmp_path, capf
     assert [json.loads(each.out)["status"] for each in printed] == ["optimal"] * 2
     for folder in "abcd":
         assert "Solving report" in max((tmp_path / folder).iterdir()).read_text()
+
+
+def test_an_oracle_may_round_its_bound_as_a_solver_does():
+    fit = complete(DATA, radius=1, oracle=enumerating(lambda best: best * (1 - 1e-10)))
+    assert fit.status == "optimal"

@@ -164,3 +164,8 @@ backends()
     assert "ortools is not installed. To install it: pip install" in lines["cpsat"]
     assert "gurobipy is not installed. To install it: pip install" in lines["gurobi"]
     assert lines["highs"].endswith("  usable")
+
+
+def test_auto_is_not_offered_where_one_solver_must_be_named():
+    with pytest.raises(BackendError, match=r"'auto' is no solver: name one of branch, .*highs"):
+        registry.find_backend("auto")

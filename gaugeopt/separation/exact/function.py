@@ -20,8 +20,8 @@ from gaugeopt.tensors.slices import SliceMap
 OracleFunction = Callable[[Ints, Floats], tuple[Sequence[Any], float | None]]
 """Takes the cells' indices (m, p) and the objective (m,). Returns factors, and a bound or None."""
 
-# A bound gives way by this share of ‖objective‖₁, for the rounding in the function's own sums.
-_PADDING = 1e-12
+# A bound gives way by this share of ‖objective‖₁, for the tolerances of a solver in the function.
+_PADDING = 1e-9
 
 
 class FunctionOracle:

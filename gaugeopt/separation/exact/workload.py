@@ -80,7 +80,7 @@ class Workload:
     def check_family(self) -> None:
         family = self.whole.family
         if self.rows and not self.backend.uses_mip:
-            able = [b.name for b in registry.installed_backends() if b.uses_mip]
+            able = [n for n in registry.usable_backends() if registry.find_backend(n).uses_mip]
             raise BackendError(
                 f"backend {self.backend.name!r} is no MIP solver, and cannot meet constraints; "
                 f"use one of: {', '.join([registry.AUTO, *able])}"
