@@ -51,6 +51,7 @@ class Source:
     pieces: Callable[[list[str]], list[Piece]]
     kind: str
     name: str = ""
+    keys: tuple[str, ...] = ()  # the columns that come from the names of subfolders
 
     @classmethod
     def of(cls, data: Any) -> Source:
@@ -118,7 +119,9 @@ def _from_folder(folder: Path) -> Source:
                 found.append(Piece(read, str(part.path), first, starts[groups[-1] + 1] - first))
         return found
 
-    return Source(columns[names], pieces, "folder of Parquet files", folder.name)
+    return Source(
+        columns[names], pieces, "folder of Parquet files", folder.name, tuple(parts[0].keys)
+    )
 
 
 def split_evenly(pieces: list[Piece], hands: int) -> list[list[Piece]]:

@@ -11,7 +11,7 @@ from gaugeopt.cluster.encoding import as_rows, encoded, labels_of
 from gaugeopt.cluster.pool import WorkerPool
 from gaugeopt.cluster.shards import OnWorkers
 from gaugeopt.cluster.source import Piece, Source, split_evenly
-from gaugeopt.cluster.stamps import find_stamps
+from gaugeopt.cluster.unused import find_unused
 from gaugeopt.errors import InputError
 from gaugeopt.io.dataset import Dataset, Mode, counted, listed
 from gaugeopt.io.formats.parquet import PARQUET
@@ -47,7 +47,7 @@ class ShardedTable:
 
 
 def load_table(source: Source, settings: ReadSettings, pool: WorkerPool) -> ShardedTable:
-    names, value = source.roles(settings, find_stamps(source, settings, pool))
+    names, value = source.roles(settings, find_unused(source, settings, pool))
     hands = split_evenly(source.pieces([*names, value]), len(pool.threads))
     raw = OnWorkers(pool, range(len(hands)), lambda k: _submit(pool, k, hands[k], settings))
     found = raw.map(labels_of) if hands else []

@@ -122,3 +122,46 @@ def test_subfolders_that_are_named_by_text_keep_it(tmp_path, codes):
     refill(tmp_path / "table", tmp_path / "out.parquet")
     written = pd.read_parquet(tmp_path / "out.parquet")
     assert written.year.value_counts().to_dict() == dict.fromkeys(codes, 12)
+
+
+def ratings_by_year(users, films, count):
+    random = np.random.default_rng(0)
+    user, film = np.divmod(random.choice(users * films, count, replace=False), films)
+    when = pd.to_datetime(1_500_000_000 + random.integers(10**8, size=count), unit="s")
+    table = pd.DataFrame({"user": user, "film": film, "rating": random.integers(1, 6, count)})
+    return table.assign(timestamp=when, year=when.year)
+
+
+def thin_by_year():
+    cells = np.random.default_rng(0).integers((0, 0, 2020), (900, 800, 2024), size=(90_000, 3))
+    return pd.DataFrame(cells, columns=["user", "film", "year"]).assign(rating=0.5)
+
+
+KEYED = {
+    "one year": (lambda: TABLE[TABLE.year == 2022], ["site", "item"]),
+    "ratings": (lambda: ratings_by_year(60, 40, 900), ["user", "film"]),
+    "thin ratings": (lambda: ratings_by_year(900, 700, 1500), ["user", "film", "year"]),
+    "many ratings": (lambda: ratings_by_year(900, 700, 90_000), ["user", "film"]),
+    "a true mode": (thin_by_year, ["user", "film", "year"]),
+}
+
+
+@pytest.mark.parametrize(("make", "modes"), KEYED.values(), ids=KEYED)
+def test_a_key_is_a_mode_only_where_it_is_on_one_machine(client, tmp_path, make, modes):
+    make().to_parquet(tmp_path, partition_cols=["year"], index=False)
+    there = load_table(Source.of(tmp_path), ReadSettings(), WorkerPool(client)).dataset
+    assert [mode.name for mode in read_dataset(tmp_path).modes] == modes
+    assert outline(there) == outline(read_dataset(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [("Float64", [0.5, 1, 2]), ("boolean", [True, False, True]), ("Int64", [2**60 + 1, 2, 3])],
+)
+def test_subfolders_keep_the_type_that_pandas_gave(tmp_path, kind, keys):
+    key = pd.array(keys * 12, kind)[: len(TABLE)]
+    table = TABLE.assign(key=key, sold=TABLE.sold.mask(TABLE.index == 3) / 3)
+    table.to_parquet(tmp_path / "table", partition_cols=["key"], index=False)
+    refill(tmp_path / "table", tmp_path / "out.parquet")
+    written = pd.read_parquet(tmp_path / "out.parquet").key
+    assert (written.dtype, set(written.dropna())) == (kind, set(keys))
