@@ -93,5 +93,5 @@ def _stands_apart(code: float, found: Bools, others: Floats) -> bool:
     low, high = others.min(), others.max()
     if code < 0 <= low:
         return True
-    # A code that recurs need not lie as far out as a value that may be there by chance.
-    return bool(max(low - code, code - high) > (0.5 if found.sum() > 1 else 2) * (high - low))
+    # A code that recurs need not lie as far out as a lone one, such as 999 among degrees.
+    return bool(max(low - code, code - high) > (0.5 if found.sum() > 1 else 1.5) * (high - low))

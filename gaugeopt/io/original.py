@@ -62,6 +62,7 @@ class Column:
     unit: Unit | None = None
     source: int | None = None
     gaps: Bools | None = None
+    name: Any = None  # of a column of values: its heading, with those in the rows above
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,22 +16,11 @@ from gaugeopt.io.files.atomic import atomic_path
 from gaugeopt.io.files.extras import require
 from gaugeopt.io.files.source import COMPRESSORS
 from gaugeopt.io.filling import ENDS, Completion, Estimator, Filling
-from gaugeopt.io.formats import registry
+from gaugeopt.io.formats import images, registry
 from gaugeopt.io.formats.contract import Format, Stream
 from gaugeopt.limits import MAX_DENSE_CELLS
 
-_UNSUPPORTED = (
-    ".ods",
-    ".json",
-    ".h5",
-    ".hdf5",
-    ".zip",
-    ".feather",
-    ".pkl",
-    ".html",
-    ".avif",
-    ".heic",
-)
+_UNSUPPORTED = (".ods", ".json", ".h5", ".hdf5", ".zip", ".feather", ".pkl", ".html")
 # Past this, a rehearsal would cost seconds: it has to sort the rows, or to write whole arrays.
 _MOST_REHEARSED_CELLS = 5_000_000
 
@@ -55,7 +44,9 @@ class Output:
             chosen = registry.by_suffix(path) or registry.named(own.written_as or own.name)
             if own.holds == "list" and path.lower().endswith((".txt", ".tns", ".tns.gz")):
                 chosen = own
-        if chosen.write is None or (format is None and Path(path).suffix.lower() in _UNSUPPORTED):
+        suffix = Path(path).suffix.lower()
+        is_other_image = own in images.FORMATS and suffix and not registry.by_suffix(path)
+        if chosen.write is None or (format is None and (suffix in _UNSUPPORTED or is_other_image)):
             names = ", ".join(known.name for known in registry.FORMATS if known.write)
             raise InputError(f"cannot write {path}: the formats are {names}")
         output = cls(path, chosen, dataset, filling)
@@ -70,11 +61,8 @@ class Output:
     def paths(self) -> list[str]:
         """Formats with room for one number a cell put an interval's ends in files of their own."""
         holds, listing = self.format.holds, self._completion().listing
-        if (
-            self.filling.interval is None
-            or holds == "arrays"
-            or (holds == "table" and not listing.wide)
-        ):
+        has_room = holds == "arrays" or (holds == "table" and not listing.wide)
+        if self.filling.interval is None or has_room:
             return [self.path]
         packing = next((end for end in COMPRESSORS if self.path.lower().endswith(end)), "")
         stem, suffix = os.path.splitext(self.path[: len(self.path) - len(packing)])

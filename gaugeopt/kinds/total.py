@@ -8,6 +8,8 @@ from gaugeopt.tensors.dense import nearest_seen
 
 # So many rises with no fall are no chance. A meter may be reset, at one step in so many.
 _FEWEST_RISES, _STEPS_A_RESET = 12, 8
+# It may also be misread or corrected, at one step in so many, by so many of its mean rises.
+_STEPS_A_BLIP, _LARGEST_BLIP = 40, 10
 
 
 class Total(Kind):
@@ -19,10 +21,10 @@ class Total(Kind):
         if not along_time:
             return False
         steps = values - np.roll(_around(values)[0], 1, axis=0)
-        falls, rises = steps[1:] < 0, (steps[1:] > 0).sum()
-        are_resets = ((values >= 0) & (values < -steps))[1:][falls].all()
-        resets = are_resets and _STEPS_A_RESET * falls.sum() <= rises
-        return bool(rises >= _FEWEST_RISES and resets)
+        is_reset, steps = ((values >= 0) & (values < -steps))[1:], steps[1:]
+        rises, blips = steps[steps > 0], -steps[(steps < 0) & ~is_reset]
+        fewest = max(_FEWEST_RISES, _STEPS_A_RESET * is_reset.sum() + _STEPS_A_BLIP * len(blips))
+        return bool(len(rises) >= fewest and (blips <= _LARGEST_BLIP * rises.mean()).all())
 
     def decode(self, numbers: Floats, given: Floats) -> Floats:
         """Each gap rises from the reading before it to that after it, or stays level at a reset."""

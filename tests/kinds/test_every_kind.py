@@ -56,3 +56,14 @@ def test_a_total_falls_only_where_it_was_reset():
     filled = KINDS["total"]().decode((values + RANDOM.normal(0, 3, 400))[:, None], given)
     assert np.flatnonzero(np.diff(filled) < 0).tolist() == [249]
     assert np.array_equal(filled[~GAPS], values[~GAPS])
+
+
+def test_a_total_may_take_a_rare_small_step_back():
+    total, values = KINDS["total"](), 500 + np.arange(400.0)
+    values[102] -= 3
+    given = np.where(GAPS, np.nan, values)
+    assert total.is_suggested("x", given, True)
+    filled = total.decode((values + RANDOM.normal(0, 3, 400))[:, None], given)
+    assert np.flatnonzero(np.diff(filled) < 0).tolist() == [101]
+    assert not total.is_suggested("x", given - 3 * (np.arange(400) % 10 == 0), True)
+    assert not total.is_suggested("x", given - 90 * (np.arange(400) > 200), True)

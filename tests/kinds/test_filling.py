@@ -12,6 +12,7 @@ import xarray as xr
 
 import gaugeopt
 from gaugeopt.io.adapt import adapt
+from gaugeopt.io.filling import Filling
 from gaugeopt.io.read import read_dataset
 from gaugeopt.io.settings import python_settings
 from gaugeopt.kinds.category import Category
@@ -357,3 +358,27 @@ def test_two_years_of_monthly_readings_are_a_total():
     km = pd.Series(np.random.default_rng(0).exponential(900, 24).cumsum(), months, name="km")
     dataset = adapt(km.mask(np.arange(24) % 3 == 1), python_settings())
     assert [kind.name for kind in dataset.named_kinds.values()] == ["total"]
+
+
+def test_a_lone_code_among_directions_is_pointed_out():
+    winds = pd.Series(7.0 * np.arange(200) % 361, name="direction")
+    winds[[5, 9]] = np.nan, 999
+    assert "999 occurs 1 time" in str(adapt(winds, python_settings()).warnings)
+
+
+def test_flags_have_the_joined_names_of_a_header_of_several_rows(tmp_path):
+    names = pd.MultiIndex.from_product([["North", "South"], ["T", "RH"]])
+    days = pd.date_range("2024-01-01", periods=30, name="day")
+    frame = pd.DataFrame(np.random.default_rng(0).random((30, 4)), days, names)
+    frame.iloc[9, [0, 2]] = np.nan
+    frame.to_csv(tmp_path / "in.csv")
+    refill(tmp_path / "in.csv", tmp_path / "out.csv", filling=Filling(mark_filled=True))
+    assert ",North T_filled,South T_filled\n" in (tmp_path / "out.csv").read_text()
+
+
+def test_denoising_neither_changes_nor_flags_a_given_code(tmp_path):
+    filling = Filling(denoise=True, mark_filled=True)
+    refill(CASES / "codes.csv", tmp_path / "out.csv", filling=filling)
+    given, filled = text_of(CASES / "codes.csv").postcode, text_of(tmp_path / "out.csv")
+    assert (filled.postcode != given).equals(given == "")
+    assert (filled.postcode_filled == "True").equals(given == "")

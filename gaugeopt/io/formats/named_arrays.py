@@ -62,6 +62,10 @@ def from_variables(
         if name.endswith(values) and (prefix := name.removesuffix(values)) + indices in variables
         if wanted in ([], [name], [name.rpartition(".")[0]])
     ]
+    if wanted or any(_has_gaps(a) and a.squeeze().ndim > 1 for a in variables.values()):
+        # With other data to fill, arrays that do not pair off are no faulty list, but unrelated.
+        shapes = {at: np.shape(variables[at]) for _, at, _ in lists if np.ndim(variables[at]) == 2}
+        lists = [(p, at, of) for p, at, of in lists if np.size(variables[of]) in shapes.get(at, ())]
     if len(lists) > 1:
         names = listed([name for *_, name in lists])
         raise InputError(f"there are several lists, {names}: choose one with --value")

@@ -61,7 +61,10 @@ def from_dense(data: Any, settings: ReadSettings, mask: Any = None) -> Dataset:
     values = array[observed].astype(np.float64)
     check_finite(values, lambda row: f"cell {tuple(indices[row].tolist())}")
     source = "a masked array" if np.ma.isMaskedArray(data) else "an array"
-    return Dataset(Observations(indices, values, shape), numbered_modes(shape), source=source)
+    dataset = Dataset(Observations(indices, values, shape), numbered_modes(shape), source=source)
+    is_rounded = array.dtype.kind in "iu" and max(values.max(), -values.min()) >= 2**53
+    warning = "Whole numbers above 2**53 lose their last digits, since they become doubles."
+    return replace(dataset, warnings=(warning,)) if is_rounded else dataset
 
 
 def from_sparse(

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gaugeopt.io.dataset import Dataset
+from gaugeopt.io.files.extras import require
 from gaugeopt.io.objects.frames import from_pandas
 from gaugeopt.io.settings import ReadSettings
 
@@ -42,11 +43,14 @@ def from_arrow(
 def to_frame(table: Any, keys: Sequence[str] = ()) -> pd.DataFrame:
     """Whole numbers and flags with nulls among them keep their type: as floats, ids would merge."""
     for k, field in enumerate(table.schema):
-        if re.match(r"time64|date", str(field.type)):
+        if re.search(r"time64|date\d|tz=", str(field.type)):
             try:
-                table[k].unique().to_pandas()
-            except ValueError:  # Python has no nanoseconds, and no year after 9999
-                table = table.set_column(k, field.name, table[k].cast("string"))
+                if hasattr(field.type, "tz"):  # pandas takes any year, and fails on it later
+                    require("pyarrow.compute", "reading Parquet").min_max(table[k]).as_py()
+                else:
+                    (table[k] if field.type.num_fields else table[k].unique()).to_pandas()
+            except (ValueError, OverflowError):  # Python has no nanoseconds, and no year after 9999
+                table = table.set_column(k, field.name, table[k].cast(_times_as_text(field.type)))
     is_plain = not any(hasattr(kind, "storage_type") for kind in table.schema.types)
     frame = table.to_pandas(use_threads=False, split_blocks=is_plain)  # which fails on JSON, say
     for k, position in enumerate(_column_positions(table.schema)):
@@ -59,6 +63,14 @@ def to_frame(table: Any, keys: Sequence[str] = ()) -> pd.DataFrame:
             index = pd.MultiIndex.from_frame(levels, names=frame.index.names)
             frame.index = index if index.nlevels > 1 else index.get_level_values(0)
     return frame.astype({key: "category" for key in keys if key in frame}) if keys else frame
+
+
+def _times_as_text(kind: Any) -> Any:
+    arrow = require("pyarrow", "reading Parquet")
+    inner = [f.with_type(_times_as_text(f.type)) for f in map(kind.field, range(kind.num_fields))]
+    if inner:
+        return arrow.struct(inner) if arrow.types.is_struct(kind) else arrow.large_list(inner[0])
+    return arrow.string() if arrow.types.is_temporal(kind) else kind
 
 
 def _exactly(column: Any) -> Any:

@@ -72,10 +72,8 @@ class FilledArrow:
         name = str(column.heading).removesuffix(" 00:00:00") or f"column{k + 1}"
         if dtype is not None:
             return pa.field(name, pa.from_numpy_dtype(getattr(dtype, "numpy_dtype", dtype)))
-        if (
-            self._table.completion.original.format == "csv"
-            and getattr(column.cells, "dtype", None) != np.bool_
-        ):
+        is_flag = getattr(column.cells, "dtype", None) == np.bool_
+        if self._table.completion.original.format == "csv" and not is_flag:
             return pa.field(name, pa.string())
         try:
             found = pa.array(self._all_cells(column), from_pandas=True).type

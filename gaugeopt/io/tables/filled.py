@@ -64,6 +64,8 @@ class FilledTable:
                 computed = np.zeros(len(sources), bool)
                 stretch += [Numbers(end[:, 0], computed) for end in block.layers[1:]]
             is_filled = ~block.kept & ~np.isnan(block.layers[0])
+            for at, gaps in ((c.source, c.gaps) for c in self._own if c.gaps is not None):
+                is_filled[:, at] &= (sources < 0) | gaps[sources]  # --denoise spares the others
             stretch += [pd.Series(is_filled[:, k]) for k in self._marked]
             yield replace(block, rows=sources), stretch
 
@@ -109,7 +111,7 @@ class FilledTable:
         fills_all = completion.filling.denoise or completion.count_rows() > len(inside)
         gappy = np.asarray(np.isnan(self.listing.values[inside]).any(axis=0) | fills_all)
         names = {
-            k: f"{column.heading}_filled"
+            k: f"{column.heading if column.name is None else column.name}_filled"
             for column in self._own
             for k in (column.value, column.source)
             if k is not None and gappy[k]

@@ -144,13 +144,12 @@ def _columns(
     positions = {k: position for position, k in enumerate(roles.values)}
     described: dict[str, list[str]] = {}
     for k, number in enumerate(table.origins):
+        if k in roles.helpers:
+            described.setdefault("Fitted too, but kept as they are", []).append(table.names[k])
+            continue
         if k in positions:
-            if k in roles.helpers:
-                described.setdefault("Fitted too, but kept as they are", []).append(table.names[k])
-            else:
-                columns[number] = replace(
-                    columns[number], value=positions[k], unit=units[positions[k]]
-                )
+            at, name = positions[k], table.headings[k]
+            columns[number] = replace(columns[number], value=at, unit=units[at], name=name)
             continue
         label = k if k in roles.labels else survey.described(k, roles.labels)
         mode = None if label is None else roles.labels.index(label)

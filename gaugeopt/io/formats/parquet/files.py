@@ -17,6 +17,7 @@ SUFFIXES = (".parquet", ".pq")
 is_parquet = starts_with(b"PAR1\x15")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 _WHOLE = re.compile(r"-?[1-9]\d{0,8}|0\d?", re.A)  # month=01 is a number, and zip=01234 is not
+_KEY_TYPE = re.compile(r"string|bool|u?int\d+|float(32|64)")  # a key gets these back from pandas
 
 
 def open_file(source: Stream | Path, unit: str = "us") -> Any:
@@ -83,10 +84,9 @@ def open_folder(folder: Path) -> tuple[Any, list[Part]]:
                 f"{path.name} has the columns {listed(schemas[-1].names, 12)}, and "
                 f"{paths[0].name} has {listed(schemas[0].names, 12)}"
             )
-    keys = _keys([path.parent.relative_to(folder.absolute()) for path in paths], schemas[0])
-    keys = {name: column for name, column in keys.items() if name not in schemas[0].names}
-    schemas.append(arrow.table(keys).schema)
     with _reading(folder):
+        keys = _keys([path.parent.relative_to(folder.absolute()) for path in paths], schemas[0])
+        schemas.append(arrow.table(keys).schema)
         schema = arrow.unify_schemas(schemas, promote_options="permissive")
     return schema, [
         Part(path, {name: column[k] for name, column in keys.items()}, tuple(sizes[k]))
@@ -115,11 +115,12 @@ def _keys(folders: list[Path], schema: Any) -> dict[str, Any]:
     pairs = [re.findall(r"([^/=]+)=([^/]*)", folder.as_posix()) for folder in folders]
     found = [{unquote(name): unquote(text) for name, text in own} for own in pairs]
     described = (schema.pandas_metadata or {}).get("columns", [])
-    were_text = [c["name"] for c in described if c["pandas_type"] in ("unicode", "object")]
-    for name in dict.fromkeys(name for own in found for name in own):
+    types = {c["name"]: re.sub("unicode|object", "string", c["pandas_type"]) for c in described}
+    for name in dict.fromkeys(name for own in found for name in own if name not in schema.names):
         texts = [None if (text := own.get(name)) == _NO_KEY else text for own in found]
-        is_whole = name not in were_text and all(t is None or _WHOLE.fullmatch(t) for t in texts)
-        keys[name] = arrow.array(texts, "string").cast("int32" if is_whole else "string")
+        kind = "int32" if all(t is None or _WHOLE.fullmatch(t) for t in texts) else "string"
+        own_type = _KEY_TYPE.fullmatch(types.get(name, ""))
+        keys[name] = arrow.array(texts, "string").cast(own_type[0] if own_type else kind)
     return keys
 
 
