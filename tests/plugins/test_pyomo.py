@@ -30,6 +30,7 @@ def test_a_bound_is_claimed_only_where_it_is_known_to_be_one(backend, options, p
     found = oracle.maximize(OBJECTIVE)
     assert (found.reason, found.value) == (Reason.OPTIMAL, pytest.approx(BEST))
     assert found.bound == pytest.approx(BEST if proves else abs(OBJECTIVE).sum())
+    assert ["gives no proof" in message for message in oracle.warnings] == [True] * (not proves)
 
 
 def test_the_list_of_backends_says_what_is_lacking(capsys):

@@ -55,6 +55,7 @@ class ExactOracle:
         self._logs = None if solver_log is None else LogFolder(solver_log)
         self._choice = BackendChooser(backend, self._whole, formulation, rows)
         self._last_used: Workload | None = None
+        self._unbacked = False
 
     @property
     def name(self) -> str:
@@ -80,6 +81,11 @@ class ExactOracle:
             messages.append(
                 f"Backend {self.name!r} gives no proof, since these solver options could "
                 f"change the problem or make a bound false: {', '.join(doubtful)}."
+            )
+        elif self._unbacked:
+            messages.append(
+                f"Backend {self.name!r} gives no proof, since it reports no bound that can be "
+                "trusted. For a proof, name another backend or none."
             )
         unused = [*self._whole.options] if self._choice.automatic else []
         unused += ["formulation"] * (self.formulation == "paper")
@@ -147,6 +153,7 @@ class ExactOracle:
             self._last_used, turn = workload, Turn(workload, objective, found, self._logs)
             found = turn.run(stop_at_value, stop_at_bound, allowed)
             self.build_seconds += turn.build_seconds
+            self._unbacked = turn.unbacked
             if found.reason not in (Reason.LIMIT, Reason.TIME_LIMIT) or budget.exhausted:
                 break
         return found

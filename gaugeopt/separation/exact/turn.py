@@ -62,6 +62,7 @@ class Turn:
         self._peeled = workload.reduction.peeled_value(objective)
         self._padding = ROUNDING_PADDING * float(np.abs(objective).sum())
         self._states = [_PartState(p, objective, before.atom) for p in workload.reduction.parts]
+        self.unbacked = False  # whether the backend claimed an optimum, and gave no bound for it
 
     def run(self, stop_at_value: float, stop_at_bound: float, budget: Budget) -> Maximum:
         reason = self._solve_parts(stop_at_value, stop_at_bound, budget)
@@ -137,6 +138,7 @@ class Turn:
         if answer.bound < known:
             raise false_bound(self._workload.backend.name, answer.bound, known)
         state.bound = min(state.bound, answer.bound)
+        self.unbacked |= answer.reason == Reason.OPTIMAL and math.isinf(answer.bound)
 
     def _seconds(self) -> float:
         """On a clock that stands still while a model is built."""
