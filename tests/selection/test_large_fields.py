@@ -53,3 +53,10 @@ def test_an_image_file_is_a_field_whatever_it_shows_and_says_when_time_ran_out(t
     assert (had_a_contest(fit), fit.status) == (False, "time_limit")
     assert fit.covers(gaps).all()
     assert (np.abs(fit.predict(gaps) - 125) <= 5).all()
+
+
+def test_a_field_whose_plan_shrank_to_suit_the_limit_says_so(monkeypatch):
+    monkeypatch.setattr(large_fields, "_WORK_A_SECOND", 1e-4)
+    truth = scene(240, 300)
+    fit = gaugeopt.complete(np.where(np.isnan(with_gaps(truth[..., :1], 0.5)), np.nan, truth))
+    assert (had_a_contest(fit), fit.status) == (False, "time_limit")

@@ -56,7 +56,9 @@ class Field(Center):
         field.transpose(back)[tuple(cells.indices.T)] = (cells.values - level) / unit
         field, start = field.reshape(-1, *shape[-self.order :]), None
         side, rounds, work = self._plan(structure)
-        rounds = math.ceil(rounds * min(1.0, resources.work / work))
+        if resources.work / work <= (rounds - 1) / rounds:
+            rounds = math.ceil(rounds * resources.work / work)
+            resources.budget.fall_short()
         if earlier and structure.observed > _MANY_CELLS:
             start, rounds = np.empty_like(field), 1
             start.reshape(shape).transpose(back)[:] = (earlier[0].tensor.to_dense() - level) / unit
