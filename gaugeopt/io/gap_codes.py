@@ -53,7 +53,9 @@ def gap_code_warnings(
         if dataset.has_columns:  # 999.9 may be a pressure, and beside it a missing temperature
             columns = observations.indices[rows, -1]
             groups += [columns == k for k in np.unique(columns[found])[:_MOST_SLICES]]
-        if any(_stands_apart(code, found & group, values[group & ~is_code]) for group in groups):
+        # A mean of repeats says nothing if they scatter so widely that the code may be among them.
+        clean = ~is_code & (observations.scatter[rows] < (code - values) ** 2)
+        if any(_stands_apart(code, found & group, values[group & clean]) for group in groups):
             own = observations.counts[observations.values == code]
             count = count_of(code) if count_of else int(own.sum())
             text = f"{_CODES[code]:.12g}"
