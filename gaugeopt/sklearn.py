@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,7 +15,8 @@ from gaugeopt.ball.run import Run
 from gaugeopt.centers.catalogue import CENTERS
 from gaugeopt.centers.contract import Estimate, RowModel, Structure
 from gaugeopt.centers.rows import fill_rows
-from gaugeopt.errors import GaugeoptWarning
+from gaugeopt.errors import warn_caller
+from gaugeopt.report.verdict import status_warnings
 from gaugeopt.runtime.budget import Budget
 from gaugeopt.runtime.parallel import single_threaded_blas
 from gaugeopt.runtime.resources import available_threads
@@ -89,7 +89,7 @@ class GaugeImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not known.all():
             names = ", ".join(self.get_feature_names_out()[~known])
             message = f"These columns have no value, so their gaps get {self._means[~known][0]:g}"
-            warnings.warn(f"{message}: {names}", GaugeoptWarning, stacklevel=2)
+            warn_caller(f"{message}: {names}")
         table = table[seen.any(axis=1)][:, known]
         self._known, self._blend = known, _learn(table, options) if min(table.shape) > 1 else None
         return self
@@ -155,16 +155,17 @@ def _learn(table: Floats, options: Options) -> _RowBlend:
     structure = Structure(table.shape, cells.n, dense=True, variables=1)
     centers = [center for center in CENTERS if center.fills_rows]
     if all(center.simple or math.isinf(center.cost(structure)) for center in centers):
-        message = (
+        warn_caller(
             f"{table.shape[1]:,} columns are too many to model, so gaps get their column's mean"
         )
-        warnings.warn(message, GaugeoptWarning, stacklevel=3)
     with budget.excusing_compilation(), single_threaded_blas():
         context = Context(cells, structure, Run(options, budget))
         contest = Contest(context, centers)
         contest.run(budget.part(_CHOOSING))
         blend = contest.final_blend()
         members = [(p.units, _row_model(p.estimate)) for p in contest.refit(blend.shares, budget)]
+    for message in status_warnings(context.run.status(budget.fell_short)):
+        warn_caller(message)
     limits = plausible_range(context, 1.0)
     return _RowBlend(members, blend.weights[0], limits, np.nanmin(table, axis=0) / 2)
 

@@ -12,6 +12,7 @@ from gaugeopt.io.filling import Completion, Filling
 from gaugeopt.io.objects.filled import filled_like, libraries_of
 from gaugeopt.io.settings import python_settings
 from gaugeopt.limits import MAX_DENSE_CELLS
+from gaugeopt.report.verdict import status_warnings
 
 _READING = ("mask", "value", "modes", "layout", "missing_value", "add_missing_steps")
 
@@ -65,4 +66,7 @@ def _filled(data: Any, dataset: Dataset, filling: Filling, keywords: dict[str, A
             "No row of this table has a gap, and fill adds no rows. For the cells that it does "
             "not list, use complete(data).to_frame(keep_observed=True)."
         )
-    return filled_like(data, replace(completion, model=complete(dataset, **keywords)))
+    fit = complete(dataset, **keywords)
+    for message in status_warnings(fit.status):
+        warn_caller(message)
+    return filled_like(data, replace(completion, model=fit))

@@ -41,8 +41,8 @@ def fit_request(request: FitRequest) -> Fit:
             earlier = earlier_record(request.resume, request.dataset, options)
             if is_finished(earlier):
                 notices = unhonoured(FitPath.FINISHED, request, earlier.options)
-                warnings = dict.fromkeys([*notices, *earlier.warnings])
-                return Fit(replace(earlier, warnings=tuple(warnings)))
+                own = [each for each in earlier.warnings if FitPath.FINISHED.value not in each]
+                return Fit(replace(earlier, warnings=(*notices, *own)))
         resources.enter_context(sharing_proofs(request.scheduler, options.threads))
         return _run(request, options, partial(plan_here, request, earlier), earlier)
 
@@ -87,8 +87,8 @@ def _nothing_kept(request: FitRequest, run: Run) -> list[str]:
     """Whether a fit needs its oracle shows only at its end."""
     spell, recorder = request.settings.spell, request.record_oracle
     idle = [spell("record_oracle")] * (recorder is not None and len(recorder) == 0)
-    if run.options.solver_log is not None and not run.backends_asked:
-        idle.append(spell("solver_log"))
+    if not run.backends_asked:
+        idle += request.changed("formulation", "solver_options", "solver_log")
     return no_effect("on this fit, which had no call to pass on", idle)
 
 

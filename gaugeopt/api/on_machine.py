@@ -117,10 +117,9 @@ def _unused_in_memory(request: FitRequest) -> list[str]:
     """Warnings of the options that another option leaves with little or nothing to do."""
     options, spell = request.options, request.settings.spell
     if request.oracle_function is not None:
-        names = ("backend", "formulation", "solver_options", "solver_log")
-        given = [name for name in names if getattr(options, name) != getattr(Options(), name)]
-        given += ["scheduler"] * (request.scheduler is not None)
-        return no_effect("beside an oracle function", list(map(spell, given)))
+        given = request.changed("backend", "formulation", "solver_options", "solver_log")
+        given += [spell("scheduler")] * (request.scheduler is not None)
+        return no_effect("beside an oracle function", given)
     if request.scheduler is None:
         return []
     named = options.backend != registry.AUTO

@@ -68,7 +68,6 @@ _TABLE = {
 }
 # Messages show the values of these options, which are short and hold no secret.
 _SHOWN = ("backend", "algorithm", "oracle", "formulation", "center", "loss", "layout", "format")
-_FLAGS = {"output": "--output (-o)", "solver_options": "--solver-option", "kinds": "--kind"}
 
 
 def treatment(path: FitPath, option: str, value: object) -> str:
@@ -85,11 +84,8 @@ def unhonoured(path: FitPath, request: FitRequest, usual: Options | None = None)
     """
     settings, found = request.settings, {YES: [], WARN: [], REFUSE: list[str]()}
     for option, value in _given(request, usual or Options()).items():
-        spelled = settings.spell(
-            option, getattr(value, "name", str(value)) if option in _SHOWN else ""
-        )
-        flag = spelled if settings.in_python else _FLAGS.get(option, spelled)
-        found[treatment(path, option, value)].append(flag)
+        shown = getattr(value, "name", str(value)) if option in _SHOWN else ""
+        found[treatment(path, option, value)].append(settings.spell(option, shown))
     if settings.column_codes and request.is_for_workers:
         found[REFUSE].append(f"{settings.spell('missing_value')} for one column")
     if found[REFUSE]:

@@ -83,6 +83,11 @@ class FitRequest:
         """The data, read into this process."""
         return adapt(self.data, self.settings, self.mask)
 
+    def changed(self, *names: str) -> list[str]:
+        """Those of these options that are not at their default, as the user spells them."""
+        given = [name for name in names if getattr(self.options, name) != getattr(Options(), name)]
+        return [self.settings.spell(name) for name in given]
+
     def options_for(self, modes: Sequence[str]) -> Options:
         """The options, with the numbers of the modes that the request names."""
         variables = self.variables

@@ -48,13 +48,13 @@ def is_finished(earlier: FitRecord) -> bool:
 
 
 def no_worse(record: FitRecord, earlier: FitRecord) -> FitRecord:
-    """``record``, unless the model of the fit being resumed predicted better."""
+    """``record``, unless the model of the fit being resumed predicted the same kinds better."""
     new, old = record.result, earlier.result
     if new.validation is None or old.validation is None:
         keep = new.validation is None and (old.validation is not None or old.loss < new.loss)
     else:
         keep = old.validation.relative_error < new.validation.relative_error
-    if not keep or new.status is Status.OPTIMAL:
+    if not keep or new.status is Status.OPTIMAL or record.dataset.kinds != earlier.dataset.kinds:
         return record
     names = ("slices", "time", "long_gaps", "unseen_places", "options", "backend")
     model = {name: getattr(earlier, name) for name in names}

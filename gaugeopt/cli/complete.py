@@ -116,6 +116,7 @@ def complete(
     from gaugeopt.ball.validation import check_level
     from gaugeopt.io.filling import Filling
     from gaugeopt.io.write import Output
+    from gaugeopt.report.verdict import status_warnings
     from gaugeopt.separation.recording import Recorder
 
     if interval is not None:
@@ -173,7 +174,7 @@ def complete(
     elif not written:
         remarks.append("Nothing was written: -o FILE saves the completed data, --model the model.")
     if quiet and not as_json:
-        for message in fit.warnings:
+        for message in (*fit.warnings, *status_warnings(fit.status)):
             progress.warn(message)
     else:
         _show(fit, written, remarks, as_json=as_json, aside=output == "-")

@@ -8,6 +8,7 @@ from typing import Any
 from gaugeopt.errors import InputError
 
 Column = str | int
+_FLAGS = {"output": "--output (-o)", "solver_options": "--solver-option", "kinds": "--kind"}
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class ReadSettings:
         """An option as this user would type it: ``--layout wide`` or ``layout='wide'``."""
         if self.in_python:
             return f"{option}={argument!r}" if argument else f"{option}="
-        return f"--{option.replace('_', '-')} {argument}".rstrip()
+        flag = _FLAGS.get(option, f"--{option.replace('_', '-')}")
+        return f"{flag} {argument}".rstrip()
 
     def spell_switch(self, option: str) -> str:
         return f"{option}=True" if self.in_python else self.spell(option)

@@ -57,6 +57,11 @@ def verdict(record: FitRecord) -> tuple[str, ...]:
     )
 
 
+def status_warnings(status: Status) -> list[str]:
+    """For those who get the fills without the status: that the fit was cut short, if it was."""
+    return [_STATUS[status]] * (status in (Status.TIME_LIMIT, Status.INTERRUPTED))
+
+
 def variable_rows(record: FitRecord) -> list[VariableRow]:
     """A row for each variable, in the data's order. There are none if all share one unit."""
     held, limits = record.result.validation, record.result.limits

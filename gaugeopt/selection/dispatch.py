@@ -9,7 +9,7 @@ from gaugeopt.ball.ball import Ball
 from gaugeopt.ball.from_sample import exact_from_sample, is_plentiful
 from gaugeopt.ball.options import Options
 from gaugeopt.ball.oracles import exact_oracle
-from gaugeopt.ball.result import Result
+from gaugeopt.ball.result import Result, Status
 from gaugeopt.ball.run import Run
 from gaugeopt.centers.contract import Structure
 from gaugeopt.selection.choice import choose, fit_at_radius
@@ -87,7 +87,10 @@ def _fit_constant(observations: Observations, run: Run) -> Result:
     family, shape = AtomFamily(options.nonnegative), observations.shape
     if options.center != "none" and not options.is_papers_problem:
         ball = Ball(observations, family, run, CPTensor.constant(value, shape))
-        return replace(ball.solve(options.radius or 0.0, run.budget), center="mean")
+        result = replace(ball.solve(options.radius or 0.0, run.budget), center="mean")
+        # With no radius a proof must hold for every ball, and a link's centre is drawn inwards.
+        proves = options.radius is not None or options.named_loss.quadratic
+        return result if proves else replace(result, status=Status.UNPROVED)
     atom = np.ones((1, sum(shape)), np.int8)
     atom[0, : shape[0]] = -1 if value < 0 else 1
     start = GaugeModel(shape, family, atom, np.array([abs(value)]))

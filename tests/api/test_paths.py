@@ -3,6 +3,8 @@
 import inspect
 import re
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -21,6 +23,7 @@ from gaugeopt.model.record import observed_counts
 from gaugeopt.runtime import parallel
 from gaugeopt.selection.streamed import fit as streamed
 from gaugeopt.separation.recording import read_recording
+from gaugeopt.sklearn import GaugeImputer
 from gaugeopt.tensors.passes import by_slice
 from tests.cli.running import run
 from tests.planted import as_frame, planted
@@ -416,3 +419,50 @@ def test_the_manual_has_the_same_table():
             for name in re.findall(r"`(?:--)?(.*?)`", names):
                 documented[name.replace("-", "_").replace('"', "")] = tuple(cells)
     assert documented == {name: row for name, row in paths._TABLE.items() if set(row) != {YES}}
+
+
+def test_solver_options_are_named_if_no_solver_was_asked(folder, capsys):
+    with pytest.warns(GaugeoptWarning, match="no call to pass on: formulation=, solver_options="):
+        gaugeopt.complete(SMALL, formulation="paper", solver_options={"presolve": "off"})
+    printed = run(capsys, "complete", folder, "--solver-option", "presolve=off", "-q").err
+    assert "no call to pass on: --solver-option." in printed
+
+
+def test_a_warning_about_one_resumption_is_not_repeated_at_the_next(finished):
+    warned = gaugeopt.complete(SMALL, resume=finished, seed=5)
+    assert gaugeopt.complete(SMALL, resume=warned).warnings == finished.warnings != warned.warnings
+
+
+def test_a_hurried_fit_says_so_where_its_status_is_not_shown(folder, capsys):
+    table = np.outer(np.arange(1.0, 31), [1, 2, 3])
+    table[4, 1] = np.nan
+    for hurried in (partial(gaugeopt.fill, time_limit=0), GaugeImputer(time_limit=0).fit):
+        with pytest.warns(GaugeoptWarning, match="Time ran out"):
+            hurried(table)
+    assert "Time ran out" in run(capsys, "complete", folder, "-q", "--time-limit", "0").err
+    assert "Time ran out" not in run(capsys, "complete", folder, "-q").err
+
+
+@pytest.mark.parametrize("path", [FitPath.MEMORY, CLUSTER], ids=lambda path: path.name)
+def test_a_code_for_gaps_is_noticed_among_repeated_cells(path, client):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.integers(0, 20, (500, 2)), columns=["a", "b"])
+    table["value"] = np.where(random.random(500) < 0.1, -9999, random.normal(size=500))
+    data, scheduler = (dd.from_pandas(table, 1), client) if path is CLUSTER else (table, None)
+    with pytest.warns(GaugeoptWarning, match="-9999 occurs"):
+        gaugeopt.complete(data, value="value", modes=["a", "b"], time_limit=0, scheduler=scheduler)
+
+
+def test_one_observation_under_a_link_is_not_called_exact():
+    fit = gaugeopt.complete([[1, np.nan], [np.nan, np.nan]], loss="logistic")
+    assert (fit.status, fit.to_dense()[0, 0]) == ("unproved", pytest.approx(0.75))
+
+
+def test_a_resumed_model_does_not_stand_in_for_one_of_other_kinds():
+    steps = np.arange(200.0)
+    table = pd.DataFrame({"a": np.sin(steps / 9), "w": steps * 7 % 360, "c": np.cos(steps / 9)})
+    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.1)
+    record = gaugeopt.complete(table, kinds={"w": "number"})._record
+    cut_short = replace(record, result=replace(record.result, status=gaugeopt.Status.TIME_LIMIT))
+    hurried = partial(gaugeopt.complete, table, kinds={"w": "angle"}, time_limit=0)
+    assert_array_equal(hurried(resume=gaugeopt.Fit(cut_short)).to_dense(), hurried().to_dense())
