@@ -23,6 +23,8 @@ _MOST_SHRINKING = 4.0
 # A first fit of more than this work on all folds is tried in a window first. That takes this share
 # of one fold's work, unless it needs more to hold so many tuning cells.
 _DEAR, _WINDOW_SHARE, _WITNESSES = 0.3, 0.1, 100
+# Past this work, a fit is worth more of those cells in proportion.
+_VERY_DEAR = 3.0
 # A fit of less work than this is mostly Python, where threads only wait for each other.
 # Several folds of one fit make threads worth their while a little sooner.
 _WORTH_THREADS = 0.07
@@ -97,10 +99,11 @@ def _work(center: Center, cost: float, fits: int, budget: Budget) -> float:
 def _is_hopeless(context: Context, step: Step, rivals: Standings, budget: Budget) -> bool:
     """Whether a dear centre does far worse than the blend, in a window of the first fold."""
     center, view, holdout = step.center, step.view, context.holdout
-    if not center.learns_in_a_window or len(holdout.folds) * step.cost <= _DEAR:
+    work = len(holdout.folds) * step.cost
+    if not center.learns_in_a_window or work <= _DEAR:
         return False
-    fold = holdout.folds[0]
-    smallest = _WITNESSES / max(1, fold.tuning.sum()) * view.structure.observed
+    fold, witnesses = holdout.folds[0], _WITNESSES * max(1.0, work / _VERY_DEAR)
+    smallest = witnesses / max(1, fold.tuning.sum()) * view.structure.observed
     window = Window.within(
         view.structure,
         lambda part: center.cost(part) <= _WINDOW_SHARE * step.cost or part.observed <= smallest,

@@ -98,3 +98,10 @@ def test_a_fit_that_shrinks_or_is_left_out_for_want_of_time_is_reported(cost, tr
     center, whole = Scripted("only", cost, [0.1]), Budget(1000)
     contest_of(center, budget=whole.part(0.7))
     assert (center.rounds, whole.fell_short) == (tried, short)
+
+
+def test_a_very_dear_centre_gets_a_larger_window():
+    dear, dearer = (Scripted("dear", cost, [0.5], learns_in_a_window=True) for cost in (1, 3))
+    for center in (dear, dearer):
+        contest_of(Scripted("cheap", 0.001, [0.1]), center)
+    assert max(dear.sizes) < max(dearer.sizes) < TRUTH.size
