@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from gaugeopt.arrays import Bools, Floats, Ints
 from gaugeopt.errors import InputError
 from gaugeopt.limits import MAX_MODE_LENGTH, MAX_OBSERVATIONS, MAX_ORDER
+from gaugeopt.runtime.lookahead import map_ahead
 from gaugeopt.tensors.cells import Cells
-from gaugeopt.tensors.sorting import cells_at, chunks, lexicographic_order
+from gaugeopt.tensors.sorting import CHUNK, SortedCells, chunks, lexicographic_order
 
 # Squares of values, summed over many cells, must stay finite.
 MAX_MAGNITUDE = 1e140
@@ -33,9 +34,7 @@ class Observations:
         cells = _checked_cells(indices, self.shape)
         if len(cells) != len(numbers):
             raise InputError(f"there are {len(cells)} rows of indices but {len(numbers)} values")
-        once, no_scatter = np.broadcast_to(1, len(cells)), np.broadcast_to(0.0, len(cells))
-        folded = _fold(cells, numbers, once, no_scatter, self.shape)
-        self.indices, self.values, self.counts, self.scatter = folded
+        self.indices, self.values, self.counts, self.scatter = _fold(cells, numbers, self.shape)
 
     def __repr__(self) -> str:
         return f"Observations({self.n} values in {len(self.values)} cells, shape={self.shape})"
@@ -87,7 +86,10 @@ def rebuilt(
     result = Observations.__new__(Observations)
     result.shape, result.indices = shape, indices
     result.values = source.values[rows]
-    result.counts, result.scatter = _repeats_in(source.counts, source.scatter, rows)
+    if len(result.values) > CHUNK and (source.counts == 1).all() and not source.scatter.any():
+        result.counts, result.scatter = _once_each(len(result.values))
+    else:
+        result.counts, result.scatter = source.counts[rows], source.scatter[rows]
     return result
 
 
@@ -95,10 +97,16 @@ def merged(
     indices: Ints, values: Floats, counts: Ints, scatter: Floats, shape: tuple[int, ...]
 ) -> Observations:
     """Unchecked rows that each stand for ``counts`` observations. There may be none."""
+    order = lexicographic_order(indices, shape)
+    indices, values, counts = indices[order].astype(np.int64), values[order], counts[order]
+    fresh = np.diff(indices, axis=0, prepend=-1).any(axis=1)
+    cell, first = np.cumsum(fresh) - 1, values[fresh]
     result = Observations.__new__(Observations)
-    result.shape = shape
-    folded = _fold(indices, values, counts, scatter, shape)
-    result.indices, result.values, result.counts, result.scatter = folded
+    result.shape, result.indices = shape, indices[fresh]
+    result.counts = np.bincount(cell, counts).astype(np.int64)
+    result.values = first + np.bincount(cell, counts * (values - first[cell])) / result.counts
+    squares = scatter[order] + counts * (values - result.values[cell]) ** 2
+    result.scatter = np.bincount(cell, squares).astype(np.float64)
     return result
 
 
@@ -171,37 +179,55 @@ def _checked_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
     return numbers, (least, most)
 
 
-def _repeats_in(counts: Ints, scatter: Floats, rows: Ints | Bools) -> tuple[Ints, Floats]:
-    """The counts and the scatter of some rows. Zeros that nobody writes to take no memory."""
-    own = counts[rows].astype(np.int64, copy=False)
-    return own, scatter[rows] if scatter.any() else np.zeros(len(own))
+def _once_each(cells: int) -> tuple[Ints, Floats]:
+    """Counts and scatter without repeats. Zeros that nobody writes to take no memory."""
+    return np.ones(cells, np.int64), np.zeros(cells)
 
 
 def _fold(
-    indices: Ints, values: Floats, counts: Ints, scatter: Floats, shape: tuple[int, ...]
+    indices: Ints, values: Floats, shape: tuple[int, ...]
 ) -> tuple[Ints, Floats, Ints, Floats]:
-    """The same arrays with one row for each distinct cell, in order.
+    cells, means, repeats = _distinct(SortedCells(indices, shape), values, len(shape))
+    counts, scatter = _once_each(len(means))  # in the memory that the sorting has just freed
+    for rows, own_counts, own_scatter in filter(None, repeats):
+        counts[rows], scatter[rows] = own_counts, own_scatter
+    return cells, means, counts, scatter
+
+
+def _distinct(
+    ordered: SortedCells, values: Floats, order: int
+) -> tuple[Ints, Floats, list[tuple[Ints, Ints, Floats] | None]]:
+    """The cells, their means, and for each block its repeated cells' rows, counts and scatter."""
+    blocks = list(ordered.blocks())
+    firsts = list(map_ahead(ordered.first_of_cell, blocks))
+    ends = np.cumsum([0, *map(np.count_nonzero, firsts)])
+    cells, means = np.empty((ends[-1], order), np.int64), np.empty(ends[-1])
+
+    def fold(k: int) -> tuple[Ints, Ints, Floats] | None:
+        own, starts = slice(ends[k], ends[k + 1]), np.flatnonzero(firsts[k])
+        numbers = values.take(ordered.rows(blocks[k]))
+        ordered.read_cells(blocks[k], starts, cells[own])
+        means[own] = numbers.take(starts)
+        if len(starts) == len(numbers):
+            return None
+        counts = np.diff(starts, append=len(numbers))
+        repeated = np.flatnonzero(counts > 1)
+        means[own][repeated], scatter = _summarise(numbers, starts[repeated], counts[repeated])
+        return own.start + repeated, counts[repeated], scatter
+
+    return cells, means, list(map_ahead(fold, range(len(blocks))))
+
+
+def _summarise(numbers: Floats, starts: Ints, counts: Ints) -> tuple[Floats, Floats]:
+    """The mean and the scatter of the runs of ``numbers`` that have these starts and counts.
 
     Repeats are summed in sorted order and from the smallest: the mean then does not depend on the
     order of the rows, and equal repeats have a scatter of exactly zero.
     """
-    order = lexicographic_order(indices, shape)
-    cells = cells_at(indices, order)
-    fresh = np.ones(len(order) + 1, bool)  # true where a cell starts, and past the last
-    fresh[1:-1] = np.any([column[1:] != column[:-1] for column in cells.T], axis=0)
-    repeats = np.flatnonzero(~(fresh[:-1] & fresh[1:]))
-    rows, order = order[repeats], order[fresh[:-1]]
-    for column in cells.T:  # in place, since a copy would be the peak of memory
-        column[: len(order)] = column[fresh[:-1]]
-    means, (totals, squares) = values[order], _repeats_in(counts, scatter, order)
-
-    runs, starts = np.cumsum(fresh[repeats]) - 1, np.flatnonzero(fresh[repeats])
-    places = repeats[starts] - starts + np.arange(len(starts))  # among the distinct cells
-    rows = rows[np.lexsort((values[rows], runs))]
-    weights, smallest = counts[rows], values[rows[starts]]
-    totals[places] = np.bincount(runs, weights)
-    excess = np.bincount(runs, weights * (values[rows] - smallest[runs]))
-    means[places] = smallest + excess / totals[places]
-    deviations = values[rows] - means[places][runs]
-    squares[places] = np.bincount(runs, scatter[rows] + weights * deviations**2)
-    return cells[: len(order)], means, totals, squares
+    runs, firsts = np.arange(len(counts)).repeat(counts), np.cumsum(counts) - counts
+    values = numbers.take((starts - firsts).take(runs) + np.arange(len(runs)))
+    many = np.flatnonzero((counts > 2).take(runs))  # two numbers add up the same either way
+    values[many] = values[many[np.lexsort((values[many], runs[many]))]]
+    smallest = np.minimum.reduceat(values, firsts)
+    means = smallest + np.add.reduceat(values - smallest.take(runs), firsts) / counts
+    return means, np.add.reduceat((values - means.take(runs)) ** 2, firsts)

@@ -15,7 +15,7 @@ from gaugeopt.arrays import Ints
 from gaugeopt.tensors.cell_kernels import look_up, tally
 from gaugeopt.tensors.cells import Cells
 from gaugeopt.tensors.observations import Observations, rebuilt
-from gaugeopt.tensors.sorting import cells_at, lexicographic_order
+from gaugeopt.tensors.sorting import chunks, lexicographic_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,9 @@ class SliceMap:
         """Observations, all in kept slices, as observations of the compact tensor."""
         located = self.locate(observations.indices, np.int32)
         rows = lexicographic_order(located, self.compact_shape)
-        indices = cells_at(located, rows)
+        indices = np.empty(located.shape, np.int64)
+        for part in chunks(len(rows)):
+            indices[part] = located.take(rows[part], axis=0)
         del located
         return rebuilt(observations, rows, indices, self.compact_shape)
 

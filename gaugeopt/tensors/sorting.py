@@ -1,10 +1,12 @@
 """Putting many cells in order, with little memory beside them."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from gaugeopt.arrays import Ints
+from gaugeopt.arrays import Bools, Ints
 from gaugeopt.runtime.lookahead import map_ahead
 
 CHUNK = 1 << 15
@@ -34,16 +36,58 @@ def lexicographic_order(indices: Ints, shape: tuple[int, ...]) -> Ints:
     return order
 
 
-def cells_at(indices: Ints, rows: Ints) -> Ints:
-    """``indices[rows]`` as int64, with no second copy in their own type."""
-    cells = np.empty((len(rows), indices.shape[1]), np.int64)
+class SortedCells:
+    """The rows of ``indices`` in ``lexicographic_order``, to be read a block at a time.
 
-    def fetch(part: slice) -> None:
-        for mode, column in enumerate(indices.T):  # NumPy fetches short rows slowly
-            cells[part, mode] = column[rows[part]]
+    Where one key holds a cell, it is read from that, which is quicker than fetching its row.
+    """
 
-    list(map_ahead(fetch, chunks(len(rows))))
-    return cells
+    def __init__(self, indices: Ints, shape: tuple[int, ...]) -> None:
+        self._indices, self._shape = indices, shape
+        self._row_mask = (1 << len(indices).bit_length()) - 1
+        self._is_packed = len(_modes_by_key(shape, len(indices))) == 1
+        if self._is_packed:
+            self._keys = _sorted_keys(indices, shape, range(len(shape)), None)
+        else:
+            self._keys = lexicographic_order(indices, shape)
+
+    def blocks(self) -> Iterator[slice]:
+        """None of them parts the repeats of a cell."""
+        start, count = 0, len(self._keys)
+        while start + BLOCK < count:
+            last = self._cell(start + BLOCK - 1)
+            stop = bisect_right(range(count), last, start + BLOCK, key=self._cell)
+            yield slice(start, stop)
+            start = stop
+        if start < count:
+            yield slice(start, count)
+
+    def first_of_cell(self, block: slice) -> Bools:
+        """Which rows of the block are not repeats of the one before."""
+        keys, first = self._keys[block], np.ones(block.stop - block.start, bool)
+        if self._is_packed:
+            first[1:] = keys[1:] ^ keys[:-1] > self._row_mask
+        else:
+            first[1:] = np.diff(self._indices[keys], axis=0).any(axis=1)
+        return first
+
+    def rows(self, block: slice) -> Ints:
+        return self._keys[block] & self._row_mask
+
+    def read_cells(self, block: slice, chosen: Ints, out: Ints) -> None:
+        """Put the cells of the ``chosen`` rows of the block in ``out``."""
+        keys = self._keys[block].take(chosen)
+        if not self._is_packed:
+            out[:] = self._indices[keys]
+            return
+        keys >>= self._row_mask.bit_length()
+        for column, length in zip(out.T[::-1], self._shape[::-1], strict=True):
+            np.bitwise_and(keys, (1 << _bits(length)) - 1, out=column)
+            keys >>= _bits(length)
+
+    def _cell(self, position: int) -> Any:
+        key = int(self._keys[position])
+        return [key | self._row_mask] if self._is_packed else self._indices[key].tolist()
 
 
 def _sorted_keys(indices: Ints, shape: tuple[int, ...], modes: range, order: Ints | None) -> Ints:
@@ -61,9 +105,45 @@ def _sorted_keys(indices: Ints, shape: tuple[int, ...], modes: range, order: Int
         return bool((key[1:] > key[:-1]).all())
 
     rising = list(map_ahead(pack, chunks(len(keys), BLOCK)))
-    if not (all(rising) and (keys[BLOCK::BLOCK] > keys[BLOCK - 1 : -1 : BLOCK]).all()):
-        keys.sort()
+    if all(rising) and (keys[BLOCK::BLOCK] > keys[BLOCK - 1 : -1 : BLOCK]).all():
+        return keys
+    if len(keys) > 4 * BLOCK:
+        return _radix_sorted(keys, len(keys).bit_length())
+    keys.sort()
     return keys
+
+
+def _radix_sorted(keys: Ints, low: int) -> Ints:
+    """A stable sort by all but the ``low`` bits. It spoils ``keys``.
+
+    The top byte deals the keys into buckets that fit in the cache, and NumPy's radix sort of short
+    integers does the rest. Unlike ``ndarray.sort`` this uses every core, and it is not eight times
+    slower on the processors whose AVX-512 is slow to store, such as AMD's Zen 4.
+    """
+    top = max(int(keys.max()).bit_length() - 8, low)
+
+    def deal(rows: slice) -> list[Ints]:
+        part = keys[rows]
+        bucket = (part >> top).astype(np.uint8)
+        order = bucket.argsort(kind="stable")
+        part[:] = part.take(order)
+        return np.split(
+            part, np.searchsorted(bucket.take(order), np.arange(1, 256, dtype=np.uint8))
+        )
+
+    def sort(pieces: tuple[Ints, ...]) -> Ints:
+        part: Ints = np.concatenate(pieces)
+        for shift in range(low, top, 16):
+            digits = (part >> shift).astype(np.uint16 if top - shift > 8 else np.uint8)
+            part = part.take(digits.argsort(kind="stable"))
+        return part
+
+    buckets = zip(*map_ahead(deal, chunks(len(keys), BLOCK)), strict=True)
+    result, start = np.empty_like(keys), 0
+    for part in map_ahead(sort, buckets):
+        result[start : start + len(part)] = part
+        start += len(part)
+    return result
 
 
 def _modes_by_key(shape: tuple[int, ...], count: int) -> list[range]:
