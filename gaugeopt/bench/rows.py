@@ -13,7 +13,7 @@ from typing import Any, TextIO, get_args
 
 from gaugeopt.errors import InputError
 from gaugeopt.io.files.atomic import atomic_path
-from gaugeopt.io.formats.delimited.formulas import guard, unguard
+from gaugeopt.io.files.formulas import guard, unguard
 from gaugeopt.report.text import showable
 from gaugeopt.runtime.resources import available_threads
 

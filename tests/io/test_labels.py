@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gaugeopt.io.formats.delimited.formulas import guard, unguard
+from gaugeopt.io.files.formulas import guard, unguard
 from gaugeopt.io.labels.modes import Spelling, mode_from_column, positions_of, tidy_text
 from gaugeopt.io.labels.steps import stretched
 from gaugeopt.io.read import read_dataset

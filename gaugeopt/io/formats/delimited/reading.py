@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.errors import InputError
+from gaugeopt.io.files.formulas import unguard
 from gaugeopt.io.files.text import decode
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.io.formats.delimited.formulas import unguard
 from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.labels.modes import Spelling, tidy_text
 from gaugeopt.io.labels.numbers import is_gap

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from gaugeopt.io.changes import is_new, places_of
+from gaugeopt.io.files.formulas import guard, unguard
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.io.formats.delimited.formulas import guard, unguard
 from gaugeopt.io.formats.delimited.records import Records
 from gaugeopt.io.original import Dialect, Unit
 from gaugeopt.io.tables.filled import FilledTable, Numbers, Stretch

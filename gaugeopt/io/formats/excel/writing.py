@@ -12,10 +12,10 @@ import numpy as np
 import openpyxl
 
 from gaugeopt.io.changes import is_new, places_of
+from gaugeopt.io.files.formulas import unguard
 from gaugeopt.io.files.source import copy_zip
 from gaugeopt.io.filling import Completion
 from gaugeopt.io.formats.contract import Stream
-from gaugeopt.io.formats.delimited.formulas import unguard
 from gaugeopt.io.formats.excel.editing import FilledRow, Parts, as_kind, edited_parts
 from gaugeopt.io.formats.excel.reading import Rows, Workbook
 from gaugeopt.io.formats.excel.sheet_xml import Row, Sheet, sheet_paths
