@@ -56,8 +56,8 @@ class Field(Center):
         field.transpose(back)[tuple(cells.indices.T)] = (cells.values - level) / unit
         field, start = field.reshape(-1, *shape[-self.order :]), None
         side, rounds, work = self._plan(structure)
-        if resources.work / work <= (rounds - 1) / rounds:
-            rounds = math.ceil(rounds * resources.work / work)
+        planned, rounds = rounds, math.ceil(rounds * min(1.0, resources.work / work))
+        if rounds < planned:
             resources.budget.fall_short()
         if earlier and structure.observed > _MANY_CELLS:
             start, rounds = np.empty_like(field), 1

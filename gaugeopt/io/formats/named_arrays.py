@@ -62,7 +62,8 @@ def from_variables(
         if name.endswith(values) and (prefix := name.removesuffix(values)) + indices in variables
         if wanted in ([], [name], [name.rpartition(".")[0]])
     ]
-    if wanted or any(_has_gaps(a) and a.squeeze().ndim > 1 for a in variables.values()):
+    gappy = (_has_gaps(array) and array.squeeze().ndim > 1 for array in variables.values())
+    if lists and (wanted or any(gappy)):
         # With other data to fill, arrays that do not pair off are no faulty list, but unrelated.
         shapes = {at: np.shape(variables[at]) for _, at, _ in lists if np.ndim(variables[at]) == 2}
         lists = [(p, at, of) for p, at, of in lists if np.size(variables[of]) in shapes.get(at, ())]

@@ -151,8 +151,10 @@ def _iso_dates(texts: Sequence[str]) -> Timeline | None:
 
     def spell(at: Any) -> str:
         """With the offset from UTC of the time before it, since that changes in summer."""
-        before = _ISO.fullmatch(texts[order[max(0, in_order.searchsorted(at, "right") - 1)]])
-        own = zone and ((before and before[6]) or zone)
+        before = zone and _ISO.fullmatch(
+            texts[order[max(0, in_order.searchsorted(at, "right") - 1)]]
+        )
+        own = (before and before[6]) or zone
         if own != zone and not is_wall:
             at = at.tz_convert(pd.Timestamp(f"2000-01-01T00:00{own}").tz)
         return str(at.strftime(layout) + at.strftime(".%f000")[: len(fraction)] + own)

@@ -114,9 +114,10 @@ def _without_series_of_words(facts: ColumnFacts, wanted: set[int], found: Recodi
     if len(values := named or numbers) != 1 or not facts.profiles[values[0]].words:
         return table
     readings = facts.in_full(values[0])
+    is_number = ~np.isnan(readings.numbers())
     for k in range(len(table.names)):
         if k not in values and 3 * facts.coded(k).length <= facts.rows and not facts.is_time(k):
-            series, is_number = facts.in_full(k).codes, ~np.isnan(readings.numbers())
+            series = facts.in_full(k).codes
             if len(worded := np.setdiff1d(series[readings.codes >= 0], series[is_number])):
                 found.censored.add(table.origins[values[0]])
                 note = f"Kept as they are: the rows whose {table.title(k)} has only words."

@@ -30,7 +30,9 @@ def check_image(name: str, completion: Completion) -> None:
         raise InputError(f"{start}: only an image, and all of it, is written as an image")
     kind, single = pages.images[0].mode, len(pages.images) == 1
     able = ["tiff", *(other for other in _KINDS if single and kind in _KINDS[other])]
-    if name not in (able := ["png"] if kind == "P" and pages.partly_transparent else able):
+    if kind == "P" and pages.partly_transparent:
+        able = ["png"]
+    if name not in able:
         advice = " or ".join(other.upper() for other in ("png", "tiff") if other in able)
         raise InputError(
             f"{start}: a {name.upper()} file would not keep the given pixels as they are. "
